@@ -1,0 +1,53 @@
+/** What every Everturn process needs to reach the three services. */
+export interface ServiceSettings {
+  temporalAddress: string;
+  temporalNamespace: string;
+  mongodbUri: string;
+  redisUrl: string;
+  taskQueue: string;
+  /** A worker that is silent for this long is taken for dead, and its work moves on. */
+  heartbeatTimeoutMs: number;
+  /** A workflow run continues as new once its history has this many events. */
+  maxRunEvents: number;
+}
+
+export interface ApiSettings extends ServiceSettings {
+  secretKey: string;
+  host: string;
+  /** 0 picks a free port. */
+  port: number;
+  maxBodyBytes: number;
+  /** Unanswered inputs that one session may hold. */
+  maxWaitingInputs: number;
+  /** A reader that takes no bytes for this long is dropped. */
+  slowReaderTimeoutMs: number;
+}
+
+export interface WorkerSettings extends ServiceSettings {
+  /** How long running steps and tools may go on after the worker is told to stop. */
+  shutdownGraceMs: number;
+  /** How long a session's `.out` log stays in Redis after its last turn. */
+  outTtlMs: number;
+  /** Steps and tool calls that one worker runs at once. */
+  maxActivities: number;
+}
+
+export const DEFAULT_SETTINGS = {
+  temporalAddress: '127.0.0.1:7233',
+  temporalNamespace: 'default',
+  mongodbUri: 'mongodb://127.0.0.1:27017/everturn',
+  redisUrl: 'redis://127.0.0.1:6379',
+  taskQueue: 'everturn',
+  heartbeatTimeoutMs: 5_000,
+  maxRunEvents: 1_000,
+  host: '127.0.0.1',
+  port: 3030,
+  maxBodyBytes: 64 * 1024 * 1024,
+  maxWaitingInputs: 100,
+  slowReaderTimeoutMs: 30_000,
+  shutdownGraceMs: 20_000,
+  outTtlMs: 15 * 60_000,
+  maxActivities: 1_000,
+} as const satisfies Omit<ApiSettings & WorkerSettings, 'secretKey'>;
+
+export const MIN_SECRET_KEY_LENGTH = 24;
