@@ -1,0 +1,69 @@
+import type { ReactNode } from 'react';
+import type { ApiClient } from '../api/api-client.js';
+import type { Agents } from '../shell/use-agents.js';
+import { Composer } from './composer.js';
+import { MessageList } from './message-list.js';
+import { Notices } from './notices.js';
+import { useConversation } from './use-conversation.js';
+import { Welcome } from './welcome.js';
+
+interface Props {
+  api: ApiClient;
+  chatId: string;
+  isNew: boolean;
+  title: string | undefined;
+  agents: Agents;
+  /** The agent for a chat that has not begun. */
+  pickedAgentId: string | undefined;
+  menuButton: ReactNode;
+  onPickAgent: (agentId: string) => void;
+  onSend: () => void;
+  onAccepted: () => void;
+}
+
+export function ChatView(props: Props): ReactNode {
+  const { api, chatId, isNew, agents, onAccepted } = props;
+  const { conversation, state, messages } = useConversation({ api, chatId, isNew, onAccepted });
+  const agentId = state.agentId ?? props.pickedAgentId ?? agents.list?.[0]?.id;
+  const agent = agents.list?.find(({ id }) => id === agentId);
+  const isBlank = state.phase === 'idle' && !state.agentId;
+  const title = props.title || (isBlank ? 'New chat' : 'Chat');
+
+  function send(): void {
+    if (!agentId) return;
+    props.onSend();
+    void conversation.send(agentId);
+  }
+
+  return (
+    <main className="chat">
+      <title>{`${title} · Everturn`}</title>
+      <header className="chat-header">
+        {props.menuButton}
+        <h1 dir="auto">{title}</h1>
+        {state.agentId && (
+          <p className="chat-agent">
+            <span>{state.agentId}</span>
+            {agent && <span className="chat-model">{agent.model}</span>}
+          </p>
+        )}
+      </header>
+      {isBlank ? (
+        <Welcome agents={agents} agent={agent} onPickAgent={props.onPickAgent} />
+      ) : (
+        <MessageList conversation={conversation} state={state} messages={messages} />
+      )}
+      <div className="chat-footer">
+        <Notices state={state} onDismiss={() => conversation.dismissProblem()} />
+        <Composer
+          agentId={agentId}
+          draft={state.draft}
+          phase={state.phase}
+          onDraft={(draft) => conversation.setDraft(draft)}
+          onSend={send}
+          onStop={() => void conversation.stop()}
+        />
+      </div>
+    </main>
+  );
+}

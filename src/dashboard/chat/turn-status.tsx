@@ -1,0 +1,33 @@
+import type { ReactNode } from 'react';
+import type { RetryNotice } from '../../protocol/chat-responses.js';
+import { progressOf, type ChatMessage } from '../message/chat-message.js';
+import type { ConversationState } from './conversation.js';
+
+const RETRY_REASONS: Record<RetryNotice['reason'], string> = {
+  rate_limited: 'The model’s provider is limiting requests.',
+  provider_unavailable: 'The model’s provider is unavailable.',
+  silent_stream: 'The model went silent.',
+};
+
+interface Props {
+  state: ConversationState;
+  reply: ChatMessage | undefined;
+}
+
+/** The sign of life under a running reply. */
+export function TurnStatus({ state, reply }: Props): ReactNode {
+  const text = describe(state, reply);
+  return (
+    <p className="turn-status">
+      <span className="pulse" />
+      {text ?? <span className="visually-hidden">Replying…</span>}
+    </p>
+  );
+}
+
+function describe({ phase, retry }: ConversationState, reply?: ChatMessage): string | undefined {
+  if (phase === 'stopping') return 'Stopping…';
+  if (!retry || progressOf(reply) > retry.progress) return undefined;
+  const { reason, fallback, attempt } = retry.notice;
+  return `${RETRY_REASONS[reason]} Trying ${fallback ? 'another model' : 'again'} (attempt ${attempt})…`;
+}

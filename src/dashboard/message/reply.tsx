@@ -1,0 +1,98 @@
+import { isToolUIPart } from 'ai';
+import { CircleAlert, CircleStop, RefreshCw } from 'lucide-react';
+import { memo, type ReactNode } from 'react';
+import type { TurnError } from '../../protocol/chat-responses.js';
+import { CopyButton } from '../ui/copy-button.js';
+import { Disclosure } from '../ui/disclosure.js';
+import { IconButton } from '../ui/icon-button.js';
+import { progressOf, textOf, type ChatMessage, type MessagePart } from './chat-message.js';
+import { FileAttachment } from './file-attachment.js';
+import { Markdown } from './markdown.js';
+import { Sources } from './sources.js';
+import { ToolCall } from './tool-call.js';
+
+interface Props {
+  message: ChatMessage;
+  isRunning: boolean;
+  /** Given for the one reply that can be asked for again. */
+  onRegenerate?: () => void;
+}
+
+export const Reply = memo(function Reply({ message, isRunning, onRegenerate }: Props): ReactNode {
+  const { status, error, unfinishedParts } = message.metadata?.everturn ?? {};
+  const text = textOf(message);
+  const isEmpty = !status && progressOf(message) === 0;
+  if (isEmpty && !onRegenerate) return null;
+
+  return (
+    <article className="reply" aria-label="Reply">
+      {message.parts.map((part, index) => (
+        <Part
+          key={index}
+          part={part}
+          isRunning={isRunning}
+          isCutOff={unfinishedParts?.includes(index) ?? false}
+        />
+      ))}
+      <Sources parts={message.parts} />
+      {status === 'failed' && <Failure error={error} onRetry={onRegenerate} />}
+      {!isRunning && status !== 'failed' && (
+        <footer className="reply-footer">
+          {isEmpty && <span className="reply-ending">The agent gave no reply.</span>}
+          {status === 'stopped' && (
+            <span className="reply-ending">
+              <CircleStop /> Stopped
+            </span>
+          )}
+          {text && <CopyButton label="Copy reply" read={() => text} />}
+          {onRegenerate && (
+            <IconButton icon={RefreshCw} label="Regenerate" onClick={onRegenerate} />
+          )}
+        </footer>
+      )}
+    </article>
+  );
+});
+
+interface PartProps {
+  part: MessagePart;
+  isRunning: boolean;
+  isCutOff: boolean;
+}
+
+function Part({ part, isRunning, isCutOff }: PartProps): ReactNode {
+  if (isToolUIPart(part)) return <ToolCall call={part} isRunning={isRunning} />;
+  if (part.type === 'file') return <FileAttachment file={part} />;
+  if ((part.type !== 'text' && part.type !== 'reasoning') || !part.text.trim()) return null;
+
+  const isOpen = part.state === 'streaming';
+  const markdown = <Markdown text={part.text} isPartial={isOpen || isCutOff} />;
+  if (part.type === 'text') return markdown;
+  return (
+    <Disclosure className="reasoning" summary={isRunning && isOpen ? 'Thinking…' : 'Reasoning'}>
+      {markdown}
+    </Disclosure>
+  );
+}
+
+function Failure({ error, onRetry }: { error?: TurnError; onRetry?: () => void }): ReactNode {
+  return (
+    <div className="problem">
+      <CircleAlert />
+      <div>
+        <strong>The reply failed</strong>
+        {error && <p>{error.text}</p>}
+        {error && (
+          <p className="problem-reference">
+            The worker’s log has the details under <code>{error.id}</code>
+          </p>
+        )}
+      </div>
+      {onRetry && (
+        <button type="button" className="button" onClick={onRetry}>
+          Try again
+        </button>
+      )}
+    </div>
+  );
+}

@@ -1,0 +1,20 @@
+import type { LucideIcon } from 'lucide-react';
+import type { ReactNode } from 'react';
+
+interface Props {
+  icon: LucideIcon;
+  title: string;
+  children?: ReactNode;
+}
+
+export function EmptyState({ icon: Icon, title, children }: Props): ReactNode {
+  return (
+    <section className="empty-state">
+      <span className="empty-state-icon">
+        <Icon />
+      </span>
+      <h2>{title}</h2>
+      {children}
+    </section>
+  );
+}
