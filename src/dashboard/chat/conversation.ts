@@ -85,7 +85,8 @@ export class Conversation {
   /** Drops the connection. The reply carries on without us. */
   close(): void {
     this.task.abort();
-    void this.chat.stop();
+    // A message on its way must still arrive, so that connection is dropped once it is answered.
+    if (this.state.phase !== 'sending') void this.chat.stop();
   }
 
   setDraft(draft: string): void {
@@ -218,6 +219,7 @@ export class Conversation {
     if (this.state.phase !== 'sending') return;
     this.update({ phase: 'replying', agentId: this.state.agentId ?? this.addressedAgentId });
     this.options.onAccepted();
+    if (this.task.signal.aborted) this.close();
   }
 
   private giveUpSending(outcome: string): void {

@@ -16,7 +16,8 @@ const components: Components = {
   // An image that loads by itself would let a prompt injection carry the chat away in its address.
   img: ({ src, alt }) => (
     <ExternalLink className="image-link" href={src}>
-      <Image /> {alt || 'Image'}
+      <Image />
+      {alt || 'Image'}
     </ExternalLink>
   ),
   pre: ({ children }) => <CodeBlock>{children}</CodeBlock>,
