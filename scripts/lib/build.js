@@ -1,0 +1,115 @@
+import { createHash } from 'node:crypto';
+import * as fs from 'node:fs';
+import { dirname, join, relative, sep } from 'node:path';
+import { fail, readJson, root, run, say } from './project.js';
+
+const dist = join(root, 'dist');
+const cache = join(root, 'node_modules/.cache/everturn');
+const SHARED_INPUTS = ['package-lock.json', 'tsconfig.json', 'scripts/lib/build.js'];
+
+const isPage = (file) => file.startsWith('dashboard/');
+const isBundle = (file) => file === 'workflows.bundle.js';
+
+/** Each part names the files of src/ that it reads and the files of dist/ that it writes. */
+const SERVER = {
+  name: 'server',
+  reads: (file) => !isPage(file),
+  writes: (file) => !isPage(file) && !isBundle(file),
+  async build(out) {
+    await runTool('typescript/bin/tsc', ['--outDir', out]);
+    fs.chmodSync(join(out, 'cli/main.js'), 0o755);
+  },
+};
+
+const WORKFLOWS = {
+  name: 'workflows',
+  reads: (file) => /^(workflows|protocol)\//.test(file),
+  writes: isBundle,
+  async build(out) {
+    const { bundleWorkflowCode, DefaultLogger } = await import('@temporalio/worker');
+    const { code } = await bundleWorkflowCode({
+      workflowsPath: join(dist, 'workflows/index.js'),
+      logger: new DefaultLogger('WARN'),
+    });
+    fs.writeFileSync(join(out, 'workflows.bundle.js'), code);
+  },
+};
+
+const PAGE = {
+  name: 'page',
+  reads: (file) => /^(dashboard|protocol|sdk)\//.test(file),
+  writes: isPage,
+  async build(out) {
+    const config = ['--config', 'src/dashboard/vite.config.ts', '--logLevel', 'warn'];
+    await runTool('vite/bin/vite.js', ['build', ...config, '--outDir', join(out, 'dashboard')]);
+  },
+};
+
+/** Brings dist/ up to date, building only the parts whose inputs have changed. */
+export async function build() {
+  const results = await Promise.allSettled([
+    buildPart(SERVER).then(() => buildPart(WORKFLOWS)),
+    buildPart(PAGE),
+  ]);
+  const faults = results.flatMap(({ reason }) => (reason ? [reason.message] : []));
+  if (faults.length > 0) fail(`The build failed: ${faults.join('; ')}`);
+}
+
+async function buildPart(part) {
+  const stampFile = join(cache, `${part.name}.json`);
+  const sources = listFiles(join(root, 'src')).filter(part.reads);
+  const inputs = hashFiles(root, [...SHARED_INPUTS, ...sources.map((file) => `src/${file}`)]);
+  const hashOutputs = () => hashFiles(dist, listFiles(dist).filter(part.writes));
+  const stamp = readJson(stampFile);
+  if (stamp?.inputs === inputs && stamp.outputs === hashOutputs()) return;
+
+  say(`Building the ${part.name}`);
+  fs.mkdirSync(cache, { recursive: true });
+  const out = fs.mkdtempSync(join(cache, `${part.name}-`));
+  try {
+    await part.build(out);
+    publish(part, out);
+    fs.writeFileSync(stampFile, JSON.stringify({ inputs, outputs: hashOutputs() }));
+  } finally {
+    fs.rmSync(out, { recursive: true, force: true });
+  }
+}
+
+/** Swaps files one by one, so that a running server or test never finds dist/ half empty. */
+function publish(part, out) {
+  const built = new Set(listFiles(out));
+  for (const file of built) {
+    const target = join(dist, file);
+    fs.mkdirSync(dirname(target), { recursive: true });
+    try {
+      fs.renameSync(join(out, file), target);
+    } catch (error) {
+      // In a container, node_modules is often a volume of its own.
+      if (error.code !== 'EXDEV') throw error;
+      fs.copyFileSync(join(out, file), target);
+    }
+  }
+  for (const file of listFiles(dist).filter(part.writes)) {
+    if (!built.has(file)) fs.rmSync(join(dist, file), { force: true });
+  }
+}
+
+async function runTool(script, args) {
+  const code = await run(process.execPath, [join(root, 'node_modules', script), ...args]);
+  if (code !== 0) throw new Error(`${script.split('/')[0]} reported the errors above`);
+}
+
+function listFiles(folder) {
+  if (!fs.existsSync(folder)) return [];
+  return fs
+    .readdirSync(folder, { recursive: true, withFileTypes: true })
+    .filter((entry) => entry.isFile())
+    .map((entry) => relative(folder, join(entry.parentPath, entry.name)).replaceAll(sep, '/'))
+    .sort();
+}
+
+function hashFiles(folder, files) {
+  const hash = createHash('sha256');
+  for (const file of files) hash.update(`${file}\0`).update(fs.readFileSync(join(folder, file)));
+  return hash.digest('hex');
+}

@@ -1,0 +1,40 @@
+import { join } from 'node:path';
+import { fail, readJson, root, run, say } from './project.js';
+
+export function checkNodeVersion() {
+  const wanted = readJson(join(root, 'package.json')).engines.node.replace('>=', '');
+  if (process.versions.node.localeCompare(wanted, 'en', { numeric: true }) < 0) {
+    fail(
+      `Everturn needs Node ${wanted} or later, and this is ${process.versions.node}. Get a newer one from https://nodejs.org.`,
+    );
+  }
+}
+
+export async function installDependencies() {
+  if (matchesLockFile()) return;
+  say('Installing npm packages');
+  const startedAt = Date.now();
+  // On a terminal npm shows progress of its own.
+  const progress = setInterval(() => {
+    const seconds = Math.round((Date.now() - startedAt) / 1000);
+    if (!process.stderr.isTTY) say(`  still installing npm packages (${seconds} s)`);
+  }, 5_000);
+  // The build needs the development packages even under NODE_ENV=production.
+  const args = ['ci', '--include=dev', '--no-audit', '--no-fund'];
+  const code = await (process.platform === 'win32'
+    ? run('cmd', ['/c', 'npm', ...args])
+    : run('npm', args));
+  clearInterval(progress);
+  if (code !== 0) fail('`npm ci` failed; its messages are above.');
+}
+
+/** npm writes its record of node_modules last, so an interrupted install does not match. */
+function matchesLockFile() {
+  const installed = readJson(join(root, 'node_modules/.package-lock.json'))?.packages;
+  if (!installed) return false;
+  const locked = readJson(join(root, 'package-lock.json'))?.packages ?? {};
+  return Object.entries(locked).every(([path, { version, optional, devOptional, peer }]) => {
+    if (path in installed) return installed[path].version === version;
+    return path === '' || optional || devOptional || peer;
+  });
+}

@@ -1,0 +1,144 @@
+import type { LevelWithSilent } from 'pino';
+import { z } from 'zod';
+import { SetupError } from '../protocol/errors.js';
+import {
+  DEFAULT_SETTINGS,
+  MIN_SECRET_KEY_LENGTH,
+  type ApiSettings,
+  type ServiceSettings,
+  type WorkerSettings,
+} from '../protocol/settings.js';
+
+type Settings = ApiSettings & WorkerSettings & { logLevel: LevelWithSilent };
+type Key = keyof Settings;
+
+/** Command-line flags, which win over the environment. */
+export interface ListenFlags {
+  port?: string;
+  host?: string;
+}
+
+interface Rule<Value> {
+  /** By default `EVERTURN_` and the field's name in capitals. */
+  variable?: string;
+  schema: z.ZodType<Value, string>;
+  /** Completes the sentence "NAME must be…". */
+  expected: string;
+  /** The value may hold a password, so no message repeats it. */
+  secret?: boolean;
+}
+type Rules<Fields> = { [Field in keyof Fields]: Rule<Fields[Field]> };
+
+/** Node's timers fire at once when given more. */
+const MAX_TIMER_MS = 2 ** 31 - 1;
+/** Temporal terminates a workflow at 51,200 events. */
+const MAX_RUN_EVENTS = 40_000;
+const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'] as const;
+const DEV_SHUTDOWN_GRACE_MS = 2_000;
+
+function wholeNumber(min: number, max = MAX_TIMER_MS): Rule<number> {
+  return {
+    schema: z.string().regex(/^\d+$/).transform(Number).pipe(z.number().min(min).max(max)),
+    expected: `a whole number from ${min} to ${max}`,
+  };
+}
+
+function text(pattern: RegExp, expected: string): Rule<string> {
+  return { schema: z.string().regex(pattern), expected };
+}
+
+const COMMON_RULES: Rules<ServiceSettings & Pick<Settings, 'logLevel'>> = {
+  temporalAddress: {
+    variable: 'TEMPORAL_ADDRESS',
+    schema: z.string().refine((value) => !/[\s/@]/.test(value) && URL.canParse(`tcp://${value}`)),
+    expected: `a host and port without a scheme, such as ${DEFAULT_SETTINGS.temporalAddress}`,
+    secret: true,
+  },
+  temporalNamespace: { variable: 'TEMPORAL_NAMESPACE', ...text(/^\S+$/, 'a name without spaces') },
+  mongodbUri: {
+    variable: 'MONGODB_URI',
+    // Not a URL to the standard parser: it may list several hosts.
+    ...text(
+      /^mongodb(\+srv)?:\/\/([^\s/@]+@)?[^\s/@?]+([/?][^\s@]*)?$/,
+      `a URI such as ${DEFAULT_SETTINGS.mongodbUri}, with any password percent-encoded`,
+    ),
+    secret: true,
+  },
+  redisUrl: {
+    variable: 'REDIS_URL',
+    schema: z.url({ protocol: /^rediss?$/, hostname: /./ }),
+    expected: `a URL such as ${DEFAULT_SETTINGS.redisUrl}, with any password percent-encoded`,
+    secret: true,
+  },
+  taskQueue: text(/^\S{1,200}$/, 'a name of up to 200 characters without spaces'),
+  heartbeatTimeoutMs: wholeNumber(1_000),
+  maxRunEvents: wholeNumber(10, MAX_RUN_EVENTS),
+  logLevel: {
+    schema: z.string().toLowerCase().pipe(z.enum(LOG_LEVELS)),
+    expected: `one of ${LOG_LEVELS.join(', ')}`,
+  },
+};
+
+const API_RULES: Rules<Omit<ApiSettings, keyof ServiceSettings>> = {
+  secretKey: {
+    ...text(
+      new RegExp(`^[!-~]{${MIN_SECRET_KEY_LENGTH},}$`),
+      `at least ${MIN_SECRET_KEY_LENGTH} characters long, in ASCII without spaces (\`openssl rand -hex 32\` makes one)`,
+    ),
+    secret: true,
+  },
+  host: {
+    schema: z.union([z.ipv6(), z.string().regex(/^[\w.-]+$/)]),
+    expected: 'a host name or an IP address, such as 0.0.0.0',
+  },
+  port: wholeNumber(0, 65_535),
+  maxBodyBytes: wholeNumber(1_024),
+  maxWaitingInputs: wholeNumber(1),
+  slowReaderTimeoutMs: wholeNumber(1),
+};
+
+const WORKER_RULES: Rules<Omit<WorkerSettings, keyof ServiceSettings>> = {
+  shutdownGraceMs: wholeNumber(0),
+  outTtlMs: wholeNumber(1_000),
+  maxActivities: wholeNumber(1),
+};
+
+export function readApiSettings(
+  env: NodeJS.ProcessEnv,
+  flags: ListenFlags = {},
+): ApiSettings & Pick<Settings, 'logLevel'> {
+  return read({ ...COMMON_RULES, ...API_RULES }, env, { flags });
+}
+
+export function readWorkerSettings(
+  env: NodeJS.ProcessEnv,
+): WorkerSettings & Pick<Settings, 'logLevel'> {
+  return read({ ...COMMON_RULES, ...WORKER_RULES }, env);
+}
+
+/** `secretKey` is empty when the environment has none. */
+export function readDevSettings(env: NodeJS.ProcessEnv, flags: ListenFlags = {}): Settings {
+  const defaults = { secretKey: '', shutdownGraceMs: DEV_SHUTDOWN_GRACE_MS };
+  return read({ ...COMMON_RULES, ...API_RULES, ...WORKER_RULES }, env, { flags, defaults });
+}
+
+function read<Fields extends Partial<Settings>>(
+  rules: Rules<Fields>,
+  env: NodeJS.ProcessEnv,
+  { flags, defaults }: { flags?: Partial<Record<Key, string>>; defaults?: Partial<Settings> } = {},
+): Fields {
+  const fallbacks: Partial<Settings> = { ...DEFAULT_SETTINGS, logLevel: 'info', ...defaults };
+  const settings: Record<string, unknown> = {};
+  const faults: string[] = [];
+  for (const [key, rule] of Object.entries(rules) as [Key, Rule<unknown>][]) {
+    const variable = rule.variable ?? `EVERTURN_${key.replace(/[A-Z]/g, '_$&').toUpperCase()}`;
+    const flag = flags?.[key];
+    const given = (flag || env[variable])?.trim();
+    settings[key] = given ? rule.schema.safeParse(given).data : fallbacks[key];
+    if (settings[key] !== undefined) continue;
+    const found = !given ? ', but is not set' : rule.secret ? '' : `, but is "${given}"`;
+    faults.push(`${flag ? `--${key}` : variable} must be ${rule.expected}${found}.`);
+  }
+  if (faults.length > 0) throw new SetupError(faults.join('\n'));
+  return settings as Fields;
+}
