@@ -1,0 +1,113 @@
+// A stand-in for a language model, so that the example runs without an API key.
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type {
+  LanguageModelV3,
+  LanguageModelV3Message,
+  LanguageModelV3Prompt,
+  LanguageModelV3StreamPart,
+  LanguageModelV3ToolResultPart,
+} from '@ai-sdk/provider';
+
+/** Long enough to try a reload or the stop button. */
+const ANSWER_MS = 6_000;
+
+const TOUR = `I am a **scripted model**: I call one tool and then recite this text, slowly, so that you have time to try a few things.
+
+1. **Reload the page** while I write. The reply carries on.
+2. **Press stop.** What you have seen so far is kept.
+3. **Open the Temporal Web UI**, whose address is in your terminal. This chat is a workflow there.
+
+To talk to a real model, put one of these in \`.env\` and start again:
+
+| Variable | Model |
+| --- | --- |
+| \`ANTHROPIC_API_KEY\` | Claude |
+| \`OPENAI_API_KEY\` | GPT |
+| \`OPENAI_BASE_URL\` | Any OpenAI-compatible server |
+
+The agent itself is in \`examples/assistant.ts\`.`;
+
+export const scriptedModel: LanguageModelV3 = {
+  specificationVersion: 'v3',
+  provider: 'everturn',
+  modelId: 'scripted',
+  supportedUrls: {},
+  doGenerate: () => Promise.reject(new Error('The scripted model only streams.')),
+  doStream({ prompt, abortSignal }) {
+    const result = resultToReport(prompt);
+    const parts = result ? answer(result, abortSignal) : callTool(textOf(prompt.at(-1)));
+    const stream = new ReadableStream<LanguageModelV3StreamPart>({
+      async pull(controller) {
+        const { done, value } = await parts.next();
+        if (done) controller.close();
+        else controller.enqueue(value);
+      },
+    });
+    return Promise.resolve({ stream });
+  },
+};
+
+/** The tool result that this step has to report, or `undefined` at the start of a turn. */
+function resultToReport(prompt: LanguageModelV3Prompt): LanguageModelV3ToolResultPart | undefined {
+  // After a worker's restart, the prompt ends with half an answer and a request to go on.
+  // Saying it all again is fine, since Everturn drops the part that the user has seen.
+  const isResumed =
+    !textOf(prompt.at(-2)).endsWith(TOUR) && /\bcontinue\b/i.test(textOf(prompt.at(-1)));
+  const message = prompt.at(isResumed ? -3 : -1);
+  if (message?.role !== 'tool') return undefined;
+  return message.content.find((part) => part.type === 'tool-result');
+}
+
+function* callTool(question: string): Generator<LanguageModelV3StreamPart> {
+  const [toolName, input] = /\b(dice|die|roll)\b/i.test(question)
+    ? ['rollDice', { count: 2 }]
+    : ['currentTime', { timeZone: timeZoneIn(question) }];
+  yield { type: 'tool-call', toolCallId: randomUUID(), toolName, input: JSON.stringify(input) };
+  yield finish('tool-calls');
+}
+
+async function* answer(
+  result: LanguageModelV3ToolResultPart,
+  signal: AbortSignal | undefined,
+): AsyncGenerator<LanguageModelV3StreamPart> {
+  const words = `${describe(result)}\n\n${TOUR}`.split(/(?<=\s)(?=\S)/);
+  yield { type: 'text-start', id: 'answer' };
+  for (const delta of words) {
+    yield { type: 'text-delta', id: 'answer', delta };
+    await sleep(ANSWER_MS / words.length, undefined, { signal });
+  }
+  yield { type: 'text-end', id: 'answer' };
+  yield finish('stop');
+}
+
+function describe({ toolName, output }: LanguageModelV3ToolResultPart): string {
+  if (output.type !== 'json') return `The tool \`${toolName}\` gave no result.`;
+  const value = output.value as { rolls: number[] } | { time: string; timeZone: string };
+  if ('rolls' in value) return `The dice show **${value.rolls.join('** and **')}**.`;
+  return `In \`${value.timeZone}\` it is **${value.time}**.`;
+}
+
+/** The zone of a city that the question names, or else this machine's. */
+function timeZoneIn(question: string): string {
+  const namesCityOf = (zone: string): boolean =>
+    new RegExp(`\\b${zone.replace(/.*\//, '').replaceAll('_', ' ')}\\b`, 'i').test(question);
+  const named = Intl.supportedValuesOf('timeZone').find(namesCityOf);
+  return named ?? Intl.DateTimeFormat().resolvedOptions().timeZone;
+}
+
+function textOf(message: LanguageModelV3Message | undefined): string {
+  if (!message || message.role === 'system') return '';
+  return message.content.map((part) => (part.type === 'text' ? part.text : '')).join('');
+}
+
+function finish(reason: 'stop' | 'tool-calls'): LanguageModelV3StreamPart {
+  return {
+    type: 'finish',
+    finishReason: { unified: reason, raw: undefined },
+    usage: {
+      inputTokens: { total: 0, noCache: 0, cacheRead: 0, cacheWrite: 0 },
+      outputTokens: { total: 0, text: 0, reasoning: 0 },
+    },
+  };
+}
