@@ -52,8 +52,7 @@ export const scriptedModel: LanguageModelV3 = {
 function resultToReport(prompt: LanguageModelV3Prompt): LanguageModelV3ToolResultPart | undefined {
   // After a worker's restart, the prompt ends with half an answer and a request to go on.
   // Saying it all again is fine, since Everturn drops the part that the user has seen.
-  const isResumed =
-    !textOf(prompt.at(-2)).endsWith(TOUR) && /\bcontinue\b/i.test(textOf(prompt.at(-1)));
+  const isResumed = textOf(prompt.at(-1)).includes('was cut off');
   const message = prompt.at(isResumed ? -3 : -1);
   if (message?.role !== 'tool') return undefined;
   return message.content.find((part) => part.type === 'tool-result');

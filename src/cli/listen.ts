@@ -1,12 +1,10 @@
 import type { Logger } from 'pino';
-import { startApi } from '../api/index.js';
+import { startApi, type RunningApi } from '../api/index.js';
 import { SetupError } from '../protocol/errors.js';
 import type { ApiSettings } from '../protocol/settings.js';
 
 const NEARBY_PORTS = 20;
 const MAX_PORT = 65_535;
-
-export type RunningApi = Awaited<ReturnType<typeof startApi>>;
 
 class PortTakenError extends SetupError {}
 

@@ -44,7 +44,10 @@ describe('the example agent', () => {
 
   it('goes on with its scripted answer after a restart, but starts anew after a stop', async () => {
     const cutOff = [...ROLLED, say('assistant', 'The dice show')];
-    assert.equal(await firstPartType([...cutOff, say('user', 'Continue.')]), 'text-start');
+    assert.equal(
+      await firstPartType([...cutOff, say('user', 'Your last message was cut off.')]),
+      'text-start',
+    );
     assert.equal(await firstPartType([...cutOff, say('user', 'Hello')]), 'tool-call');
   });
 

@@ -10,7 +10,7 @@ import { endWithNpm, whenAborted } from '../shutdown.js';
 import { welcomeText } from '../welcome.js';
 
 /** Beyond the worker's grace. Closing can hang on a service that is dead. */
-const CLOSE_TIMEOUT_MS = 5_000;
+const CLOSE_TIMEOUT_MS = 8_000;
 
 export interface DevOptions extends ListenFlags {
   agents: string;
