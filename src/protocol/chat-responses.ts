@@ -1,4 +1,5 @@
 import type { UIMessage } from 'ai';
+import type { Usage } from './usage.js';
 
 /** Why a turn failed, in words that are safe to show. The worker's log has the rest under `id`. */
 export interface TurnError {
@@ -72,6 +73,24 @@ export interface HistoryPage {
   /** Absent for a chat that has not begun. */
   agentId?: string;
   sessionId?: string;
+}
+
+export interface TurnUsage {
+  turn: number;
+  /** The id of the turn's reply. */
+  messageId: string;
+  status: 'running' | 'completed' | 'stopped' | 'failed';
+  usage: Usage;
+  steps: { model: string; usage: Usage }[];
+}
+
+export interface UsagePage {
+  /** The sum over all of the chat's finished turns. */
+  usage: Usage;
+  /** Oldest first. */
+  turns: TurnUsage[];
+  /** Pass it as `before` to get the page of older turns. */
+  nextCursor?: string;
 }
 
 export interface ErrorBody {

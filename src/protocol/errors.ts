@@ -1,0 +1,60 @@
+/** A fault in how Everturn was started. The message is for the person at the terminal. */
+export class SetupError extends Error {
+  override readonly name = 'SetupError';
+}
+
+export const ERROR_STATUS = {
+  invalid_request: 400,
+  unauthorized: 401,
+  not_found: 404,
+  unknown_agent: 404,
+  agent_mismatch: 409,
+  body_too_large: 413,
+  too_many_waiting: 429,
+  internal_error: 500,
+  service_unavailable: 503,
+} as const;
+
+export type ErrorCode = keyof typeof ERROR_STATUS;
+
+/** A refused request. The message goes to the caller, so it names the cause and no secret. */
+export class RequestError extends Error {
+  override readonly name = 'RequestError';
+  constructor(
+    readonly code: ErrorCode,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+export type ServiceName = 'Temporal' | 'MongoDB' | 'Redis';
+
+export class ServiceUnavailableError extends Error {
+  override readonly name = 'ServiceUnavailableError';
+  constructor(
+    readonly service: ServiceName,
+    options?: ErrorOptions,
+  ) {
+    super(`${service} is not answering.`, options);
+  }
+}
+
+/** A newer attempt owns the work, and this one may write nothing more. */
+export class SupersededError extends Error {
+  override readonly name = 'SupersededError';
+  constructor() {
+    super('A newer attempt has taken over.');
+  }
+}
+
+/** The text of anything that can be thrown. */
+export function errorText(error: unknown): string {
+  if (typeof error === 'string') return error;
+  try {
+    const text = error instanceof Error ? error.message : JSON.stringify(error);
+    return text || 'Unknown error.';
+  } catch {
+    return 'Unknown error.';
+  }
+}

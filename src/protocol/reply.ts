@@ -1,0 +1,215 @@
+import type { ProviderMetadata, ReasoningUIPart, TextUIPart, UIMessage, UIMessageChunk } from 'ai';
+import type { ReplyMetadata } from './chat-responses.js';
+
+export type Part = UIMessage['parts'][number];
+export type ProsePart = TextUIPart | ReasoningUIPart;
+export type ChunkOf<Type extends string> = Extract<UIMessageChunk, { type: Type }>;
+
+/** The fields of the AI SDK's tool parts, without the union that ties them to each state. */
+export interface ToolPart {
+  type: `tool-${string}` | 'dynamic-tool';
+  toolCallId: string;
+  toolName?: string;
+  state: Extract<Part, { toolCallId: string }>['state'];
+  title?: string;
+  toolMetadata?: ChunkOf<'tool-input-start'>['toolMetadata'];
+  input?: unknown;
+  rawInput?: unknown;
+  output?: unknown;
+  errorText?: string;
+  preliminary?: boolean;
+  providerExecuted?: boolean;
+  callProviderMetadata?: ProviderMetadata;
+  resultProviderMetadata?: ProviderMetadata;
+  approval?: { id: string };
+}
+
+export function asToolPart(part: Part): ToolPart | undefined {
+  return 'toolCallId' in part ? part : undefined;
+}
+
+export function isProse(part: Part): part is ProsePart {
+  return part.type === 'text' || part.type === 'reasoning';
+}
+
+export function toolNameOf(part: ToolPart): string {
+  return part.toolName ?? part.type.slice('tool-'.length);
+}
+
+export function hasResult(part: ToolPart): boolean {
+  return part.state.startsWith('output-') && !part.preliminary;
+}
+
+/** Text and reasoning chunks name their part by its place, so any process can address it. */
+export function partId(index: number): string {
+  return `p${index}`;
+}
+
+export function everturnMetadata(
+  message: Pick<UIMessage, 'metadata'>,
+): NonNullable<ReplyMetadata['everturn']> {
+  return (message.metadata as ReplyMetadata | undefined)?.everturn ?? {};
+}
+
+type ToolInputChunk = ChunkOf<'tool-input-start' | 'tool-input-available' | 'tool-input-error'>;
+
+/**
+ * Builds an assistant message from chunks, with the same result as the AI SDK's client. The SDK's
+ * own reader copies the whole message for every chunk, which is quadratic in a long turn.
+ */
+export class Reply {
+  id = '';
+  metadata: ReplyMetadata | undefined;
+  readonly parts: Part[] = [];
+  /** Between `start-step` and `finish-step`. */
+  stepOpen = false;
+  private stepStart = 0;
+
+  static from(chunks: Iterable<UIMessageChunk>): Reply {
+    const reply = new Reply();
+    for (const chunk of chunks) reply.apply(chunk);
+    return reply;
+  }
+
+  get message(): UIMessage {
+    const { id, metadata, parts } = this;
+    return { id, role: 'assistant', parts, ...(metadata && { metadata }) };
+  }
+
+  /** Some providers reuse call ids in every step, so the current step's call wins. */
+  toolInStep(toolCallId: string): ToolPart | undefined {
+    return findTool(this.parts.slice(this.stepStart), toolCallId);
+  }
+
+  apply(chunk: UIMessageChunk): void {
+    switch (chunk.type) {
+      case 'start':
+        this.id = chunk.messageId ?? this.id;
+        return;
+      case 'message-metadata': {
+        const added = everturnMetadata({ metadata: chunk.messageMetadata });
+        this.metadata = { everturn: { ...this.metadata?.everturn, ...added } };
+        return;
+      }
+      case 'start-step':
+        this.stepStart = this.parts.push({ type: 'step-start' });
+        this.stepOpen = true;
+        return;
+      case 'finish-step':
+        this.stepOpen = false;
+        return;
+      case 'text-start':
+        this.parts.push({ type: 'text', text: '', state: 'streaming' });
+        return this.extendProse(chunk, '');
+      case 'reasoning-start':
+        this.parts.push({ type: 'reasoning', id: chunk.id, text: '', state: 'streaming' });
+        return this.extendProse(chunk, '');
+      case 'text-delta':
+      case 'reasoning-delta':
+        return this.extendProse(chunk, chunk.delta);
+      case 'text-end':
+      case 'reasoning-end':
+        return this.extendProse(chunk, '', 'done');
+      case 'file':
+      case 'source-url':
+      case 'source-document':
+        this.parts.push({ ...chunk });
+        return;
+      case 'tool-input-start':
+      case 'tool-input-available':
+      case 'tool-input-error':
+        return this.applyToolInput(chunk);
+      case 'tool-input-delta': {
+        const part = this.tool(chunk.toolCallId);
+        part.rawInput = ((part.rawInput as string | undefined) ?? '') + chunk.inputTextDelta;
+        return;
+      }
+      case 'tool-approval-request':
+        Object.assign(this.tool(chunk.toolCallId), {
+          state: 'approval-requested',
+          approval: { id: chunk.approvalId },
+        });
+        return;
+      case 'tool-output-available':
+      case 'tool-output-error':
+        return this.applyToolOutput(chunk);
+    }
+  }
+
+  private extendProse(
+    chunk: { id: string; providerMetadata?: ProviderMetadata },
+    text: string,
+    state: ProsePart['state'] = 'streaming',
+  ): void {
+    const part = this.parts[Number(chunk.id.slice(1))];
+    if (!part || !isProse(part)) throw new Error(`The reply has no text at ${chunk.id}.`);
+    part.text += text;
+    part.state = state;
+    if (chunk.providerMetadata) part.providerMetadata = chunk.providerMetadata;
+  }
+
+  private tool(toolCallId: string): ToolPart {
+    const part = findTool(this.parts, toolCallId);
+    if (!part) throw new Error('The reply has no such tool call.');
+    return part;
+  }
+
+  private applyToolInput(chunk: ToolInputChunk): void {
+    const { toolCallId, toolName } = chunk;
+    let part = this.toolInStep(toolCallId);
+    if (!part) {
+      part = chunk.dynamic
+        ? { type: 'dynamic-tool', toolName, toolCallId, state: 'input-streaming' }
+        : { type: `tool-${toolName}`, toolCallId, state: 'input-streaming' };
+      this.parts.push(part as Part);
+    }
+    delete part.rawInput;
+    copyToolFields(part, chunk);
+
+    if (chunk.type === 'tool-input-error') {
+      part.state = 'output-error';
+      part.errorText = chunk.errorText;
+      delete part.input;
+      part[part.type === 'dynamic-tool' ? 'input' : 'rawInput'] = chunk.input;
+      if (chunk.providerMetadata) part.resultProviderMetadata = chunk.providerMetadata;
+      return;
+    }
+    if (chunk.title !== undefined) part.title = chunk.title;
+    if (chunk.providerMetadata) part.callProviderMetadata = chunk.providerMetadata;
+    if (chunk.type === 'tool-input-available') {
+      part.state = 'input-available';
+      part.input = chunk.input;
+    }
+  }
+
+  private applyToolOutput(chunk: ChunkOf<'tool-output-available' | 'tool-output-error'>): void {
+    const part = this.tool(chunk.toolCallId);
+    copyToolFields(part, chunk);
+    if (chunk.providerMetadata) part.resultProviderMetadata = chunk.providerMetadata;
+    delete part.preliminary;
+    if (chunk.type === 'tool-output-error') {
+      part.state = 'output-error';
+      part.errorText = chunk.errorText;
+      delete part.output;
+    } else {
+      part.state = 'output-available';
+      part.output = chunk.output;
+      if (chunk.preliminary !== undefined) part.preliminary = chunk.preliminary;
+      delete part.errorText;
+      delete part.rawInput;
+    }
+  }
+}
+
+function findTool(parts: Part[], toolCallId: string): ToolPart | undefined {
+  const part = parts.findLast((candidate) => asToolPart(candidate)?.toolCallId === toolCallId);
+  return part && asToolPart(part);
+}
+
+function copyToolFields(
+  part: ToolPart,
+  chunk: Pick<ToolPart, 'providerExecuted' | 'toolMetadata'>,
+): void {
+  if (chunk.providerExecuted !== undefined) part.providerExecuted = chunk.providerExecuted;
+  if (chunk.toolMetadata !== undefined) part.toolMetadata = chunk.toolMetadata;
+}

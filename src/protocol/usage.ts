@@ -1,0 +1,34 @@
+const TOKEN_KINDS = [
+  'inputTokens',
+  'outputTokens',
+  'totalTokens',
+  'reasoningTokens',
+  'cachedInputTokens',
+] as const;
+
+/** Token counts as the provider reported them. `null` is unknown, which is not zero. */
+export type Usage = Record<(typeof TOKEN_KINDS)[number], number | null> & {
+  /** Model calls that may have been billed but are missing from the counts. */
+  unreportedCalls: number;
+};
+
+export const NO_USAGE: Usage = {
+  inputTokens: null,
+  outputTokens: null,
+  totalTokens: null,
+  reasoningTokens: null,
+  cachedInputTokens: null,
+  unreportedCalls: 0,
+};
+
+export function sumUsage(usages: Usage[]): Usage {
+  const sum = { ...NO_USAGE };
+  for (const usage of usages) {
+    sum.unreportedCalls += usage.unreportedCalls;
+    for (const kind of TOKEN_KINDS) {
+      const count = usage[kind];
+      if (count !== null) sum[kind] = (sum[kind] ?? 0) + count;
+    }
+  }
+  return sum;
+}

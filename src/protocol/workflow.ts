@@ -1,0 +1,55 @@
+// Everything that passes through Temporal. It is all ids and counts, never message content.
+// Open workflow runs hold these shapes and names, so they may only grow by optional fields.
+import type { SessionRef, TurnRef } from './ids.js';
+
+export const SESSION_WORKFLOW = 'everturnSession';
+export const INPUT_SIGNAL = 'in';
+export const STATUS_QUERY = 'status';
+
+export const SEARCH_ATTRIBUTES = {
+  tenant: 'EverturnTenant',
+  chatId: 'EverturnChatId',
+  agent: 'EverturnAgent',
+} as const;
+
+export const DEFAULT_TURN_TIMEOUT_MS = 60 * 60_000;
+
+export interface SessionArgs extends SessionRef {
+  /** Every earlier turn is finished. */
+  nextTurn: number;
+  /** Set when a run continues as new in the middle of `nextTurn`. */
+  nextStep?: number;
+  /** How many turns the inbox is known to hold. */
+  turnCount: number;
+  turnTimeoutMs?: number;
+  heartbeatTimeoutMs: number;
+  maxRunEvents: number;
+}
+
+/** Says that the inbox holds `turn`, and so every turn before it. Repeats are harmless. */
+export interface InputSignal {
+  turn: number;
+  stop?: true;
+}
+
+export interface SessionStatus {
+  state: 'idle' | 'running';
+  /** The running turn, or the next one when idle. */
+  turn: number;
+  waitingTurns: number;
+  waitingFor:
+    { kind: 'input' } | { kind: 'model'; step: number } | { kind: 'tools'; tools: string[] };
+}
+
+export interface StepRequest extends TurnRef {
+  step: number;
+}
+
+export interface ToolRequest extends StepRequest {
+  /** The call's place among those of the step. */
+  call: number;
+}
+
+export type StepVerdict =
+  | { done: true; turnTimeoutMs?: number }
+  | { done: false; step: number; calls: { call: number; toolName: string }[] };

@@ -1,0 +1,18 @@
+/** How Everturn runs one tool. */
+export interface ToolPolicy {
+  /**
+   * Declares that a second run with the same idempotency key does no harm. Such a tool runs again
+   * after a crash, a timeout or an error. Default: false, so it runs at most once.
+   */
+  retrySafe?: boolean;
+  /** The longest that one attempt may take. Default: 10 minutes. */
+  timeoutMs?: number;
+  retry?: {
+    /** Attempts in all, the first included. Default: 3. */
+    maxAttempts?: number;
+    /** The wait after the first failure. It doubles with each further one. Default: 1 s. */
+    initialDelayMs?: number;
+    /** Default: 30 s. */
+    maxDelayMs?: number;
+  };
+}
