@@ -1,0 +1,162 @@
+import mongoose, { Schema, type Connection, type Model } from 'mongoose';
+import { ServiceUnavailableError } from '../protocol/errors.js';
+import type { SessionRef } from '../protocol/ids.js';
+import type {
+  AgentRecord,
+  MessageRecord,
+  SegmentRecord,
+  SessionRecord,
+  TurnRecord,
+} from './records.js';
+
+const { Mixed } = Schema.Types;
+const owned = { v: Number, tenant: String, sessionId: String };
+
+function schemaOf(fields: mongoose.SchemaDefinition, collection: string): Schema {
+  return new Schema(fields, {
+    collection,
+    // Fields that a newer release has added must pass through.
+    strict: false,
+    versionKey: false,
+    minimize: false,
+    autoIndex: false,
+    autoCreate: false,
+    bufferCommands: false,
+  });
+}
+
+const sessionSchema = schemaOf({ ...owned, externalId: String, createdAt: Date }, 'sessions')
+  .index({ tenant: 1, sessionId: 1 }, { unique: true })
+  .index(
+    { tenant: 1, externalId: 1 },
+    { unique: true, partialFilterExpression: { externalId: { $exists: true } } },
+  )
+  .index({ tenant: 1, createdAt: -1, sessionId: -1 });
+
+const inputSchema = schemaOf(
+  { ...owned, seq: Number, turn: Number, keys: [String], body: Mixed },
+  'inputs',
+)
+  .index({ tenant: 1, sessionId: 1, seq: 1 }, { unique: true })
+  .index({ tenant: 1, sessionId: 1, keys: 1 }, { unique: true })
+  .index({ tenant: 1, sessionId: 1, turn: 1 })
+  .index({ wakeAt: 1 }, { sparse: true });
+
+const messageSchema = schemaOf({ ...owned, position: Number, content: Mixed }, 'messages').index(
+  { tenant: 1, sessionId: 1, position: 1 },
+  { unique: true },
+);
+
+const segmentSchema = schemaOf(
+  { ...owned, turn: Number, index: Number, content: Mixed },
+  'segments',
+).index({ tenant: 1, sessionId: 1, turn: 1, index: 1 }, { unique: true });
+
+const agentSchema = schemaOf(
+  { v: Number, tenant: String, taskQueue: String, summary: Mixed },
+  'agents',
+).index({ tenant: 1, taskQueue: 1, 'summary.id': 1 }, { unique: true });
+
+/** The MongoDB connection and its models. */
+export class Database {
+  private readonly connection: Connection = mongoose.createConnection();
+  private prepared = false;
+  private bucket: mongoose.mongo.GridFSBucket | undefined;
+
+  constructor(private readonly uri: string) {
+    // Each failed operation reports its own error.
+    this.connection.on('error', () => {});
+  }
+
+  get sessions(): Model<SessionRecord> {
+    return this.model('Session');
+  }
+  /** Typed as turns, which most are. A stop has only the fields of an InputDocument. */
+  get inputs(): Model<TurnRecord> {
+    return this.model('Input');
+  }
+  get messages(): Model<MessageRecord> {
+    return this.model('Message');
+  }
+  get segments(): Model<SegmentRecord> {
+    return this.model('Segment');
+  }
+  get agents(): Model<AgentRecord> {
+    return this.model('Agent');
+  }
+  get files(): mongoose.mongo.GridFSBucket {
+    if (!this.bucket) throw new ServiceUnavailableError('MongoDB');
+    return this.bucket;
+  }
+
+  /** Connects and creates the indexes. Nothing is written before the unique ones exist. */
+  async prepare(): Promise<void> {
+    const { connection } = this;
+    await connection.openUri(this.uri, {
+      serverSelectionTimeoutMS: 2_000,
+      connectTimeoutMS: 2_000,
+      socketTimeoutMS: 10_000,
+      heartbeatFrequencyMS: 2_000,
+      ignoreUndefined: true,
+      // Without the journal, MongoDB acknowledges writes that a crash would lose.
+      writeConcern: { w: 'majority', journal: true },
+    });
+    const schemas = {
+      Session: sessionSchema,
+      Input: inputSchema,
+      Message: messageSchema,
+      Segment: segmentSchema,
+      Agent: agentSchema,
+    };
+    for (const [name, schema] of Object.entries(schemas)) {
+      await (connection.models[name] ?? connection.model(name, schema)).createIndexes();
+    }
+    await connection
+      .collection('content.files')
+      .createIndex({ 'metadata.tenant': 1, 'metadata.sessionId': 1 });
+    this.bucket = new mongoose.mongo.GridFSBucket(connection.db!, { bucketName: 'content' });
+    this.prepared = true;
+  }
+
+  async ping(): Promise<void> {
+    await this.sessions.db.db?.command({ ping: 1 });
+  }
+
+  async close(): Promise<void> {
+    await this.connection.destroy(true);
+  }
+
+  private model<Record>(name: string): Model<Record> {
+    if (!this.prepared) throw new ServiceUnavailableError('MongoDB');
+    return this.connection.models[name] as Model<Record>;
+  }
+}
+
+/** The filter that starts every query about a session. */
+export function within({ tenant, sessionId }: SessionRef): SessionRef {
+  return { tenant, sessionId };
+}
+
+export function isDuplicateKey(error: unknown): boolean {
+  return error instanceof mongoose.mongo.MongoServerError && error.code === 11000;
+}
+
+/** Awaits an insert for which "already there" is success. False when it was. */
+export async function insertedUnlessPresent(insert: Promise<unknown>): Promise<boolean> {
+  try {
+    await insert;
+    return true;
+  } catch (error) {
+    if (isDuplicateKey(error)) return false;
+    throw error;
+  }
+}
+
+/** Names the service behind an error that waiting may cure. */
+export function asOutage(error: unknown): ServiceUnavailableError | undefined {
+  if (error instanceof ServiceUnavailableError) return error;
+  const fromMongo =
+    error instanceof mongoose.mongo.MongoError ||
+    error instanceof mongoose.Error.MongooseServerSelectionError;
+  return fromMongo ? new ServiceUnavailableError('MongoDB', { cause: error }) : undefined;
+}

@@ -1,0 +1,89 @@
+import type { UIMessage } from 'ai';
+import type { SessionRef, TurnRef } from '../protocol/ids.js';
+import { contentSize, loadContent, storeContent } from './content.js';
+import { insertedUnlessPresent, within, type Database } from './database.js';
+import { FORMAT_VERSION, type MessageRecord } from './records.js';
+
+export interface MessageLink extends Pick<UIMessage, 'id' | 'role'> {
+  position: number;
+  parent: number | null;
+}
+
+export interface StoredMessage {
+  position: number;
+  message: UIMessage;
+  size: number;
+}
+
+const LINK_BATCH = 200;
+
+/** The branch that ends at `head`, newest first, without content. */
+export async function* walkBranch(
+  db: Database,
+  session: SessionRef,
+  head: number | null,
+): AsyncGenerator<MessageLink> {
+  let wanted = head;
+  for (let batch = 8; wanted !== null; batch = LINK_BATCH) {
+    const first: number = wanted;
+    const nodes: MessageRecord[] = await db.messages
+      .find({ ...within(session), position: { $lte: first } }, 'position parent messageId role')
+      .sort({ position: -1 })
+      .limit(batch)
+      .lean();
+    for (const { position, parent, messageId, role } of nodes) {
+      if (position !== wanted) continue;
+      wanted = parent;
+      yield { position, parent, id: messageId, role };
+    }
+    if (wanted === first) return;
+  }
+}
+
+/** Oldest first. */
+export async function loadMessages(
+  db: Database,
+  session: SessionRef,
+  positions: number[],
+): Promise<StoredMessage[]> {
+  if (positions.length === 0) return [];
+  const nodes = await db.messages
+    .find({ ...within(session), position: { $in: positions } })
+    .sort({ position: 1 })
+    .lean();
+  return Promise.all(
+    nodes.map(async ({ position, content }) => ({
+      position,
+      message: await loadContent<UIMessage>(db, content),
+      size: contentSize(content),
+    })),
+  );
+}
+
+/** Adds a chain of messages below `parent`, the last at position `last`. A repeat changes nothing. */
+export async function addMessages(
+  db: Database,
+  turn: TurnRef,
+  messages: UIMessage[],
+  { parent, last }: { parent: number | null; last: number },
+): Promise<StoredMessage[]> {
+  const first = last - messages.length + 1;
+  const records = await Promise.all(
+    messages.map(async (message, index): Promise<MessageRecord> => ({
+      v: FORMAT_VERSION,
+      ...within(turn),
+      position: first + index,
+      parent: index === 0 ? parent : first + index - 1,
+      turn: turn.turn,
+      messageId: message.id,
+      role: message.role,
+      content: await storeContent(db, turn, message),
+    })),
+  );
+  await insertedUnlessPresent(db.messages.insertMany(records, { lean: true, ordered: false }));
+  return records.map(({ position, content }, index) => ({
+    position,
+    message: messages[index]!,
+    size: contentSize(content),
+  }));
+}

@@ -1,0 +1,95 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Redis } from 'ioredis';
+import type { Logger } from 'pino';
+import { errorText, ServiceUnavailableError, type ServiceName } from '../protocol/errors.js';
+import type { ServiceSettings } from '../protocol/settings.js';
+import { Database } from './database.js';
+import { OutLog } from './out-log.js';
+import { connectRedis } from './redis.js';
+import { SessionWorkflows } from './session-workflows.js';
+import { Subscriber } from './subscriber.js';
+
+const RETRY_MS = 250;
+const REMIND_MS = 10_000;
+const PING_TIMEOUT_MS = 1_500;
+
+/** One process's connections to MongoDB, Redis and Temporal. */
+export class Services {
+  readonly db: Database;
+  readonly redis: Redis;
+  readonly out: OutLog;
+  readonly subscriber: Subscriber;
+  readonly workflows: SessionWorkflows;
+  private readonly subscriberRedis: Redis;
+
+  constructor(private readonly settings: ServiceSettings) {
+    this.db = new Database(settings.mongodbUri);
+    this.redis = connectRedis(settings.redisUrl);
+    this.subscriberRedis = connectRedis(settings.redisUrl);
+    this.out = new OutLog(this.redis);
+    this.subscriber = new Subscriber(this.subscriberRedis);
+    this.workflows = new SessionWorkflows(settings);
+  }
+
+  /** Waits for each service for as long as it takes, and creates what Everturn needs in it. */
+  async prepare(log: Logger, signal: AbortSignal): Promise<void> {
+    const { mongodbUri, redisUrl, temporalAddress } = this.settings;
+    await Promise.all([
+      waitForService('MongoDB', mongodbUri, { log, signal }, () => this.db.prepare()),
+      waitForService('Redis', redisUrl, { log, signal }, () => this.pingRedis()),
+      waitForService('Temporal', temporalAddress, { log, signal }, () => this.workflows.prepare()),
+    ]);
+  }
+
+  /** Which services answer now. */
+  async check(): Promise<Record<'mongodb' | 'redis' | 'temporal', boolean>> {
+    const answers = (ping: Promise<unknown>): Promise<boolean> =>
+      Promise.race([
+        ping.then(
+          () => true,
+          () => false,
+        ),
+        sleep(PING_TIMEOUT_MS, false, { ref: false }),
+      ]);
+    const [mongodb, redis, temporal] = await Promise.all([
+      answers(this.db.ping()),
+      answers(this.pingRedis()),
+      answers(this.workflows.ping()),
+    ]);
+    return { mongodb, redis, temporal };
+  }
+
+  async close(): Promise<void> {
+    this.redis.disconnect();
+    this.subscriberRedis.disconnect();
+    await Promise.allSettled([this.db.close(), this.workflows.close()]);
+  }
+
+  private pingRedis(): Promise<unknown> {
+    return Promise.all([this.redis.ping(), this.subscriberRedis.ping()]);
+  }
+}
+
+/** Repeats `call` until it succeeds, and says now and then what it is waiting for. */
+export async function waitForService<Result>(
+  service: ServiceName,
+  address: string,
+  { log, signal }: { log: Logger; signal: AbortSignal },
+  call: () => Promise<Result>,
+): Promise<Result> {
+  // The first try often only races the connection, and is not worth a warning.
+  for (let warnAt = Date.now() + RETRY_MS; ; await sleep(RETRY_MS, undefined, { signal })) {
+    try {
+      return await call();
+    } catch (error) {
+      if (Date.now() < warnAt || signal.aborted) continue;
+      warnAt = Date.now() + REMIND_MS;
+      const reason = errorText(error instanceof ServiceUnavailableError ? error.cause : error);
+      log.warn({ address: withoutCredentials(address), reason }, `waiting for ${service}`);
+    }
+  }
+}
+
+function withoutCredentials(address: string): string {
+  return address.replace(/\/\/.*@/, '//').replace(/\?.*/, '');
+}

@@ -1,0 +1,92 @@
+import { SupersededError } from '../protocol/errors.js';
+import type { ToolRequest } from '../protocol/workflow.js';
+import type { Database } from './database.js';
+import type { CallRecord, Content, TurnRecord } from './records.js';
+import { unlessSuperseded, type Claim } from './turns.js';
+
+export type CallClaim = Claim & ToolRequest;
+
+function field(claim: CallClaim, name: keyof CallRecord): string {
+  return `calls.${claim.call}.${name}`;
+}
+
+/** Matches until the next step or a later attempt of this call has made its claim. */
+function callFilter(claim: CallClaim): object {
+  return {
+    ...unlessSuperseded(claim),
+    segmentCount: claim.step + 1,
+    [field(claim, 'fence')]: { $lte: claim.fence },
+  };
+}
+
+/**
+ * Records that the call runs, before it does. Null when it must not: it has a result, its turn is
+ * stopped, or another attempt began it and has not given it back.
+ */
+export function beginCall(db: Database, claim: CallClaim): Promise<TurnRecord | null> {
+  return db.inputs
+    .findOneAndUpdate(
+      {
+        ...callFilter(claim),
+        stopRequested: { $exists: false },
+        [field(claim, 'result')]: { $exists: false },
+        // The second case is this very write, repeated after its answer was lost.
+        $or: [
+          { [field(claim, 'aliveAt')]: { $exists: false } },
+          { [field(claim, 'fence')]: claim.fence },
+        ],
+      },
+      { $set: { [field(claim, 'fence')]: claim.fence, [field(claim, 'aliveAt')]: new Date() } },
+      { returnDocument: 'after' },
+    )
+    .lean();
+}
+
+/** Shuts out the attempt that began the call. False if it has shown life since `seen` was read. */
+export async function seizeCall(
+  db: Database,
+  claim: CallClaim,
+  seen: CallRecord,
+): Promise<boolean> {
+  const { matchedCount } = await db.inputs.updateOne(
+    {
+      ...callFilter(claim),
+      [field(claim, 'aliveAt')]: seen.aliveAt,
+      [field(claim, 'result')]: { $exists: false },
+    },
+    { $set: { [field(claim, 'fence')]: claim.fence } },
+  );
+  return matchedCount > 0;
+}
+
+async function updateCall(
+  db: Database,
+  claim: CallClaim,
+  update: object,
+  filter: object = {},
+): Promise<void> {
+  const { matchedCount } = await db.inputs.updateOne({ ...callFilter(claim), ...filter }, update);
+  if (matchedCount === 0) throw new SupersededError();
+}
+
+export function showCallAlive(db: Database, claim: CallClaim): Promise<void> {
+  const aliveAt = field(claim, 'aliveAt');
+  return updateCall(
+    db,
+    claim,
+    { $set: { [aliveAt]: new Date() } },
+    { [aliveAt]: { $exists: true } },
+  );
+}
+
+/** Gives the call back, so that it may begin again as `attempt`. */
+export function releaseCall(db: Database, claim: CallClaim, attempt: number): Promise<void> {
+  return updateCall(db, claim, {
+    $set: { [field(claim, 'attempt')]: attempt },
+    $unset: { [field(claim, 'aliveAt')]: 1 },
+  });
+}
+
+export function finishCall(db: Database, claim: CallClaim, result: Content): Promise<void> {
+  return updateCall(db, claim, { $set: { [field(claim, 'result')]: result } });
+}

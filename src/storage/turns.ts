@@ -1,0 +1,85 @@
+import { SupersededError } from '../protocol/errors.js';
+import type { TurnRef } from '../protocol/ids.js';
+import type { StepRequest } from '../protocol/workflow.js';
+import { within, type Database } from './database.js';
+import type { RetryState, StepRecord, TurnRecord } from './records.js';
+
+export const FIRST_TRY: RetryState = { excused: 0, textLength: 0, modelIndex: 0, unbilled: 0 };
+
+/** One attempt's right to write to a turn. A later attempt has a higher fence. */
+export interface Claim extends TurnRef {
+  fence: number;
+}
+
+export function turnFilter(turn: TurnRef): TurnRef {
+  return { ...within(turn), turn: turn.turn };
+}
+
+export function unlessSuperseded(claim: Claim): TurnRef & { fence: { $lte: number } } {
+  return { ...turnFilter(claim), fence: { $lte: claim.fence } };
+}
+
+export function findTurn(db: Database, turn: TurnRef): Promise<TurnRecord | null> {
+  return db.inputs.findOne(turnFilter(turn)).lean();
+}
+
+/** Takes the turn over from every earlier attempt. Null when there is no such turn. */
+export async function claimTurn(
+  db: Database,
+  claim: Claim & StepRequest,
+): Promise<TurnRecord | null> {
+  const record = await db.inputs
+    .findOneAndUpdate(
+      unlessSuperseded(claim),
+      {
+        $set: { fence: claim.fence },
+        $addToSet: { [`attempts.${claim.step}`]: claim.fence },
+        $min: { startedAt: new Date() },
+      },
+      // The user is waiting for the first token, and a lost claim loses no work.
+      { returnDocument: 'after', writeConcern: { w: 1, journal: false } },
+    )
+    .lean();
+  if (!record && (await findTurn(db, claim))) throw new SupersededError();
+  return record;
+}
+
+export async function confirmClaim(db: Database, claim: Claim): Promise<void> {
+  if (!(await db.inputs.exists(unlessSuperseded(claim)))) throw new SupersededError();
+}
+
+async function updateTurn(db: Database, claim: Claim, fields: object): Promise<void> {
+  const { matchedCount } = await db.inputs.updateOne(unlessSuperseded(claim), {
+    $set: { ...fields, fence: claim.fence },
+  });
+  if (matchedCount === 0) throw new SupersededError();
+}
+
+export function saveRetryState(db: Database, claim: Claim, retry: RetryState): Promise<void> {
+  return updateTurn(db, claim, { retry });
+}
+
+export type Commit = Pick<TurnRecord, 'segment' | 'calls' | 'outcome' | 'replyPosition'> & {
+  /** Absent when the turn ends without another model call. */
+  step?: StepRecord;
+};
+
+/** The one write by which a step counts. Returns the record as it then stands. */
+export async function commitStep(
+  db: Database,
+  claim: Claim,
+  before: TurnRecord,
+  { step, ...commit }: Commit,
+): Promise<TurnRecord> {
+  const fields = {
+    ...commit,
+    segmentCount: before.segmentCount + 1,
+    attempts: {},
+    retry: FIRST_TRY,
+  };
+  await updateTurn(db, claim, {
+    ...fields,
+    ...(step && { [`steps.${before.steps.length}`]: step }),
+  });
+  return { ...before, ...fields, steps: step ? [...before.steps, step] : before.steps };
+}
