@@ -1,0 +1,117 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ApplicationFailure, Context } from '@temporalio/activity';
+import { ApplicationFailureCategory } from '@temporalio/common';
+import type { Logger } from 'pino';
+import { SupersededError } from '../protocol/errors.js';
+import { newId } from '../protocol/ids.js';
+import type { StepRequest } from '../protocol/workflow.js';
+import { asOutage } from '../storage/database.js';
+import type { Claim } from '../storage/turns.js';
+import type { Runtime } from './runtime.js';
+
+const OUTAGE_RETRY_MS = 250;
+
+/** One try of an activity. */
+export interface Attempt<Request extends StepRequest = StepRequest> {
+  runtime: Runtime;
+  claim: Claim & Request;
+  /** Temporal's count, from 1. */
+  number: number;
+  heartbeatTimeoutMs: number;
+  log: Logger;
+  /** The user asked to stop the turn. */
+  stopped: AbortSignal;
+  /** The worker is shutting down, and its grace time is over. */
+  shutdown: AbortSignal;
+  /** Temporal has given this attempt up, and will start another. */
+  abandoned: AbortSignal;
+  /** Repeats an idempotent call for as long as its service is away, so an outage costs no work. */
+  persist: <Result>(call: () => Promise<Result>) => Promise<Result>;
+}
+
+/** Ends an attempt and asks Temporal for the next. `reason` shows in the Web UI. */
+export function retryAfter(delayMs: number, reason: string): ApplicationFailure {
+  return ApplicationFailure.create({
+    type: 'Retry',
+    message: reason,
+    nextRetryDelay: Math.max(1, Math.ceil(delayMs)),
+    category: ApplicationFailureCategory.BENIGN,
+  });
+}
+
+export async function asAttempt<Request extends StepRequest, Result>(
+  runtime: Runtime,
+  request: Request,
+  work: (attempt: Attempt<Request>) => Promise<Result>,
+): Promise<Result> {
+  const context = Context.current();
+  const {
+    attempt: number,
+    currentAttemptScheduledTimestampMs,
+    heartbeatTimeoutMs = 5_000,
+  } = context.info;
+  const log = runtime.log.child({
+    sessionId: request.sessionId,
+    turn: request.turn,
+    step: request.step,
+  });
+  const [stopped, shutdown, abandoned] = [
+    new AbortController(),
+    new AbortController(),
+    new AbortController(),
+  ];
+
+  const onCancel = (): void => {
+    const details = context.cancellationDetails;
+    (details?.cancelRequested ? stopped : details?.workerShutdown ? shutdown : abandoned).abort();
+  };
+  context.cancellationSignal.addEventListener('abort', onCancel);
+  const stopListening = runtime.onStop(request, () => stopped.abort());
+  const heartbeat = setInterval(() => context.heartbeat(), heartbeatTimeoutMs / 5);
+
+  try {
+    return await work({
+      runtime,
+      // Temporal's clock orders attempts across retries, activities and runs, and a frozen worker
+      // cannot get itself a newer time by waking late.
+      claim: { ...request, fence: Math.floor(currentAttemptScheduledTimestampMs) },
+      number,
+      heartbeatTimeoutMs,
+      log,
+      stopped: stopped.signal,
+      shutdown: shutdown.signal,
+      abandoned: abandoned.signal,
+      persist: (call) => persist(call, log),
+    });
+  } catch (error) {
+    throw withoutContent(error, log);
+  } finally {
+    clearInterval(heartbeat);
+    stopListening();
+  }
+}
+
+async function persist<Result>(call: () => Promise<Result>, log: Logger): Promise<Result> {
+  for (let tries = 0; ; tries++) {
+    try {
+      return await call();
+    } catch (error) {
+      const outage = asOutage(error);
+      if (!outage) throw error;
+      if (tries % 40 === 0) log.warn({ err: outage }, `waiting for ${outage.service}`);
+      await sleep(OUTAGE_RETRY_MS);
+    }
+  }
+}
+
+/** Temporal records a failure's text, and an unknown error may quote a message. */
+function withoutContent(error: unknown, log: Logger): ApplicationFailure {
+  if (error instanceof ApplicationFailure) return error;
+  if (error instanceof SupersededError) {
+    log.info('attempt superseded');
+    return retryAfter(100, error.message);
+  }
+  const errorId = newId('err');
+  log.error({ err: error, errorId }, 'attempt failed');
+  return ApplicationFailure.retryable(`See ${errorId} in the worker's log.`, 'Unexpected');
+}

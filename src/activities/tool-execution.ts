@@ -1,0 +1,56 @@
+import { asSchema, type ModelMessage, type Tool } from 'ai';
+import { TOOL_CONTEXT, type ToolContext } from '../sdk/tool-context.js';
+
+export type ToolEnd = { output: unknown } | { error: unknown } | { aborted: true };
+
+interface Execution {
+  toolCallId: string;
+  input: unknown;
+  rawInput: unknown;
+  messages: ModelMessage[];
+  authorContext: unknown;
+  context: ToolContext;
+  onPreliminary: (output: unknown) => Promise<void>;
+}
+
+/** Calls the author's code. It returns as soon as the signal aborts, even if the tool goes on. */
+export function executeTool(tool: Tool, execution: Execution): Promise<ToolEnd> {
+  const { signal } = execution.context;
+  return new Promise((resolve) => {
+    if (signal.aborted) return resolve({ aborted: true });
+    signal.addEventListener('abort', () => resolve({ aborted: true }), { once: true });
+    outputOf(tool, execution).then(
+      (output) => resolve({ output }),
+      (error: unknown) => resolve({ error }),
+    );
+  });
+}
+
+async function outputOf(tool: Tool, execution: Execution): Promise<unknown> {
+  const { toolCallId, messages, context } = execution;
+  const options = {
+    toolCallId,
+    messages,
+    abortSignal: context.signal,
+    experimental_context: execution.authorContext,
+    [TOOL_CONTEXT]: context,
+  };
+  const result: unknown = tool.execute?.(await inputOf(tool, execution), options);
+  if (typeof result !== 'object' || result === null || !(Symbol.asyncIterator in result))
+    return result;
+
+  let last: unknown;
+  for await (last of result as AsyncIterable<unknown>) {
+    if (context.signal.aborted) break;
+    await execution.onPreliminary(last);
+  }
+  return last;
+}
+
+async function inputOf(tool: Tool, { input, rawInput }: Execution): Promise<unknown> {
+  // The stored input is shared with later prompts, and the tool may change what it is given.
+  if (rawInput === undefined) return structuredClone(input);
+  const parsed = await asSchema(tool.inputSchema).validate?.(structuredClone(rawInput));
+  if (parsed?.success === false) throw parsed.error;
+  return parsed ? parsed.value : rawInput;
+}

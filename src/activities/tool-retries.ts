@@ -1,0 +1,27 @@
+import type { Agent } from '../sdk/define-agent.js';
+import { FinalError, RetryableError } from '../sdk/tool-errors.js';
+import type { ToolPolicy } from '../sdk/tool-policy.js';
+
+export type FullPolicy = Required<Omit<ToolPolicy, 'retry'> & NonNullable<ToolPolicy['retry']>>;
+
+export function policyOf(agent: Agent | undefined, toolName: string): FullPolicy {
+  const {
+    retrySafe = false,
+    timeoutMs = 10 * 60_000,
+    retry = {},
+  } = agent?.toolPolicies?.[toolName] ?? {};
+  const { maxAttempts = 3, initialDelayMs = 1_000, maxDelayMs = 30_000 } = retry;
+  return { retrySafe, timeoutMs, maxAttempts, initialDelayMs, maxDelayMs };
+}
+
+/** The wait before the next attempt, or undefined when the error is the call's result. */
+export function toolRetryDelayMs(
+  policy: FullPolicy,
+  error: unknown,
+  attempt: number,
+): number | undefined {
+  if (attempt >= policy.maxAttempts || FinalError.isInstance(error)) return undefined;
+  const backOff = Math.min(policy.initialDelayMs * 2 ** (attempt - 1), policy.maxDelayMs);
+  if (!RetryableError.isInstance(error)) return policy.retrySafe ? backOff : undefined;
+  return Number.isFinite(error.retryAfterMs) ? error.retryAfterMs : backOff;
+}

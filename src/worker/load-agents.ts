@@ -1,0 +1,38 @@
+import { stat } from 'node:fs/promises';
+import { extname, resolve } from 'node:path';
+import { createJiti } from 'jiti';
+import { errorText, SetupError } from '../protocol/errors.js';
+import { isAgent, type Agent } from '../sdk/define-agent.js';
+
+const EXTENSIONS = ['.ts', '.mts', '.js', '.mjs'];
+
+/** Loads the agents that a file exports by default. */
+export async function loadAgents(file: string): Promise<Agent[]> {
+  const path = resolve(file);
+  const found = await stat(path).catch(() => undefined);
+  if (!found?.isFile()) throw new SetupError(`There is no agents file at ${path}.`);
+  if (!EXTENSIONS.includes(extname(path))) {
+    throw new SetupError(
+      `The agents file must be one of ${EXTENSIONS.join(', ')}, and ${path} is not.`,
+    );
+  }
+
+  let exported: unknown;
+  try {
+    exported = await createJiti(import.meta.url).import(path, { default: true });
+  } catch (cause) {
+    throw new SetupError(`${path} could not be loaded: ${errorText(cause)}`, { cause });
+  }
+
+  const agents: unknown[] = Array.isArray(exported) ? exported : [exported];
+  if (agents.length === 0 || !agents.every(isAgent)) {
+    throw new SetupError(
+      `The default export of ${path} must be the result of defineAgent(), or an array of such agents.`,
+    );
+  }
+  const repeated = agents.find(
+    ({ id }, index) => agents.findIndex((other) => other.id === id) < index,
+  );
+  if (repeated) throw new SetupError(`${path} has two agents with the id "${repeated.id}".`);
+  return agents;
+}

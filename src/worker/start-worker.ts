@@ -1,0 +1,112 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { GracefulShutdownPeriodExpiredError, type Worker } from '@temporalio/worker';
+import type { Logger } from 'pino';
+import { createActivities } from '../activities/index.js';
+import { modelNames } from '../activities/step-usage.js';
+import { TurnLoader } from '../activities/turn-loader.js';
+import type { AgentSummary } from '../protocol/chat-responses.js';
+import type { WorkerSettings } from '../protocol/settings.js';
+import type { Agent } from '../sdk/define-agent.js';
+import { REGISTER_EVERY_MS, registerAgents } from '../storage/agents.js';
+import { asOutage } from '../storage/database.js';
+import { Services, waitForService } from '../storage/services.js';
+import { listenForStops } from '../storage/stop-notices.js';
+import { sweep, SWEEP_EVERY_MS } from './sweeper.js';
+import { createTemporalWorker } from './temporal-worker.js';
+
+export interface RunningWorker {
+  /** Resolves when the worker takes work. It waits for the services for as long as it takes. */
+  ready: Promise<void>;
+  /** Resolves after `close`, and rejects if the worker fails for good. */
+  done: Promise<void>;
+  /** Lets running work finish within the grace time, and hands the rest over. */
+  close(): Promise<void>;
+}
+
+export function startWorker(settings: WorkerSettings, agents: Agent[], log: Logger): RunningWorker {
+  const services = new Services(settings);
+  const closing = new AbortController();
+  const { signal } = closing;
+  const register = (): Promise<void> =>
+    registerAgents(services.db, settings.taskQueue, agents.map(summarize));
+  const activities = createActivities({
+    agents: new Map(agents.map((agent) => [agent.id, agent])),
+    db: services.db,
+    out: services.out,
+    turns: new TurnLoader(services.db),
+    onStop: listenForStops(services.subscriber),
+    outTtlMs: settings.outTtlMs,
+    log,
+  });
+
+  async function start(): Promise<Worker> {
+    await services.prepare(log, signal);
+    const worker = await waitForService('Temporal', settings.temporalAddress, { log, signal }, () =>
+      createTemporalWorker(settings, activities, log),
+    );
+    await waitForService('MongoDB', settings.mongodbUri, { log, signal }, register);
+    return worker;
+  }
+
+  async function serve(worker: Worker): Promise<void> {
+    signal.throwIfAborted();
+    const running = worker.run();
+    signal.addEventListener('abort', () => worker.getState() === 'RUNNING' && worker.shutdown());
+    void repeat(() => sweep(services), SWEEP_EVERY_MS, log, signal);
+    void repeat(register, REGISTER_EVERY_MS, log, signal);
+    await running;
+  }
+
+  const started = start();
+  const done = started
+    .then(serve)
+    .catch((error: unknown) => {
+      if (!signal.aborted) throw error;
+      if (error instanceof GracefulShutdownPeriodExpiredError)
+        log.warn('some work did not hand over in time');
+    })
+    .finally(() => {
+      closing.abort();
+      return services.close();
+    });
+
+  return {
+    // A worker that is closed while it waits never becomes ready.
+    ready: new Promise(
+      (resolve) =>
+        void started.then(
+          () => resolve(),
+          () => {},
+        ),
+    ),
+    done,
+    close: () => {
+      closing.abort();
+      return done;
+    },
+  };
+}
+
+async function repeat(
+  task: () => Promise<void>,
+  everyMs: number,
+  log: Logger,
+  signal: AbortSignal,
+): Promise<void> {
+  while (await sleep(everyMs, true, { signal }).catch(() => false)) {
+    await task().catch((error: unknown) => {
+      // Outages are reported by the work that waits for them.
+      if (!signal.aborted)
+        log[asOutage(error) ? 'debug' : 'error']({ err: error }, 'background task failed');
+    });
+  }
+}
+
+function summarize({ id, description, model, tools }: Agent): AgentSummary {
+  return {
+    id,
+    description: description ?? null,
+    model: modelNames(model).modelId,
+    tools: Object.keys(tools ?? {}),
+  };
+}

@@ -1,0 +1,81 @@
+import { fileURLToPath } from 'node:url';
+import {
+  NativeConnection,
+  Runtime,
+  Worker,
+  type LogLevel,
+  type LogMetadata,
+} from '@temporalio/worker';
+import type { Logger } from 'pino';
+import type { Activities } from '../activities/index.js';
+import type { WorkerSettings } from '../protocol/settings.js';
+
+const WORKFLOW_BUNDLE = fileURLToPath(new URL('../workflows.bundle.js', import.meta.url));
+
+/** Time for cancelled activities to hand over, after the grace time. */
+const HAND_OVER_MS = 5_000;
+
+let runtimeInstalled = false;
+
+function installRuntime(log: Logger): void {
+  if (runtimeInstalled) return;
+  runtimeInstalled = true;
+  const write = (
+    level: LogLevel,
+    message: string,
+    { error, ...fields }: LogMetadata = {},
+  ): void => {
+    const method = level === 'ERROR' ? 'error' : level === 'WARN' ? 'warn' : 'debug';
+    log[method]({ ...fields, err: error as unknown, taskToken: undefined }, message);
+  };
+  const at =
+    (level: LogLevel) =>
+    (message: string, fields?: LogMetadata): void =>
+      write(level, message, fields);
+  Runtime.install({
+    logger: {
+      log: write,
+      trace: at('TRACE'),
+      debug: at('DEBUG'),
+      info: at('INFO'),
+      warn: at('WARN'),
+      error: at('ERROR'),
+    },
+    telemetryOptions: { logging: { filter: { core: 'WARN', other: 'ERROR' }, forward: {} } },
+    // The command that runs the worker owns the process's signals.
+    shutdownSignals: [],
+  });
+}
+
+export async function createTemporalWorker(
+  settings: WorkerSettings,
+  activities: Activities,
+  log: Logger,
+): Promise<Worker> {
+  installRuntime(log);
+  const connection = await NativeConnection.connect({ address: settings.temporalAddress });
+  try {
+    return await Worker.create({
+      connection,
+      namespace: settings.temporalNamespace,
+      taskQueue: settings.taskQueue,
+      workflowBundle: { codePath: WORKFLOW_BUNDLE },
+      activities,
+      maxConcurrentActivityTaskExecutions: settings.maxActivities,
+      maxCachedWorkflows: 500,
+      // Each open poll of a frozen worker swallows one task for a heartbeat timeout, so keep few.
+      maxConcurrentActivityTaskPolls: 2,
+      maxConcurrentWorkflowTaskPolls: 4,
+      nonStickyToStickyPollRatio: 0.5,
+      // A dead worker's sessions would otherwise wait 10 s for it.
+      stickyQueueScheduleToStartTimeout: '1s',
+      // A cancellation arrives only in the answer to a heartbeat.
+      maxHeartbeatThrottleInterval: Math.min(500, settings.heartbeatTimeoutMs / 10),
+      shutdownGraceTime: settings.shutdownGraceMs,
+      shutdownForceTime: settings.shutdownGraceMs + HAND_OVER_MS,
+    });
+  } catch (error) {
+    await connection.close();
+    throw error;
+  }
+}

@@ -1,0 +1,64 @@
+import {
+  condition,
+  continueAsNew,
+  defineQuery,
+  defineSignal,
+  setHandler,
+  workflowInfo,
+} from '@temporalio/workflow';
+import {
+  DEFAULT_TURN_TIMEOUT_MS,
+  INPUT_SIGNAL,
+  STATUS_QUERY,
+  type InputSignal,
+  type SessionArgs,
+  type SessionStatus,
+} from '../protocol/workflow.js';
+import { Turn } from './turn.js';
+
+const inputSignal = defineSignal<[InputSignal]>(INPUT_SIGNAL);
+const statusQuery = defineQuery<SessionStatus>(STATUS_QUERY);
+
+/**
+ * Serves one session: answers its turns in order, and ends when idle. The inbox is in MongoDB, so
+ * two counters are all the state there is, and a run can end between any two steps.
+ */
+export async function everturnSession(args: SessionArgs): Promise<void> {
+  const state = { ...args };
+  let running: Turn | undefined;
+  const hasWork = (): boolean => state.nextTurn < state.turnCount;
+
+  setHandler(inputSignal, ({ turn, stop }) => {
+    state.turnCount = Math.max(state.turnCount, turn + 1);
+    // A turn that has not begun finds its stop in the inbox.
+    if (stop && turn === state.nextTurn) running?.interrupt();
+  });
+  setHandler(statusQuery, () => ({
+    state: running ? 'running' : 'idle',
+    turn: state.nextTurn,
+    waitingTurns: Math.max(0, state.turnCount - state.nextTurn - 1),
+    waitingFor: running?.waitingFor ?? { kind: 'input' },
+  }));
+
+  for (;;) {
+    if (!hasWork()) await condition(hasWork, state.turnTimeoutMs ?? DEFAULT_TURN_TIMEOUT_MS);
+    if (!hasWork()) return;
+
+    running ??= new Turn(
+      state,
+      state.nextTurn,
+      state.nextTurn === args.nextTurn ? args.nextStep : 0,
+    );
+    const verdict = await running.advance();
+    if (verdict.done) {
+      state.nextTurn += 1;
+      state.turnTimeoutMs = verdict.turnTimeoutMs ?? state.turnTimeoutMs;
+      running = undefined;
+    }
+
+    const { historyLength, continueAsNewSuggested } = workflowInfo();
+    if (continueAsNewSuggested || historyLength >= state.maxRunEvents) {
+      await continueAsNew<typeof everturnSession>({ ...state, nextStep: running?.nextStep });
+    }
+  }
+}
