@@ -1,0 +1,48 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { isIPv6, type AddressInfo } from 'node:net';
+import type { Logger } from 'pino';
+import type { ApiSettings } from '../protocol/settings.js';
+import { Services } from '../storage/services.js';
+import { createApp } from './app.js';
+
+/** Longer than the 60 s of common load balancers, which would otherwise reuse a closed socket. */
+const KEEP_ALIVE_MS = 65_000;
+const CLOSE_GRACE_MS = 1_000;
+
+export interface RunningApi {
+  url: string;
+  port: number;
+  /** Resolves when every service has answered. Until then, routes that need one answer 503. */
+  ready: Promise<void>;
+  close(): Promise<void>;
+}
+
+/** Resolves as soon as the server listens. */
+export async function startApi(settings: ApiSettings, log: Logger): Promise<RunningApi> {
+  const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS });
+  await once(server.listen(settings.port, settings.host), 'listening');
+
+  const services = new Services(settings);
+  const closing = new AbortController();
+  server.on('request', createApp({ services, settings, log }));
+
+  const { address, port } = server.address() as AddressInfo;
+  const host = address === '0.0.0.0' || address === '::' ? '127.0.0.1' : address;
+  return {
+    url: `http://${isIPv6(host) ? `[${host}]` : host}:${port}`,
+    port,
+    // An API that is closed while it waits never becomes ready.
+    ready: new Promise(
+      (resolve) => void services.prepare(log, closing.signal).then(resolve, () => {}),
+    ),
+    close: async () => {
+      closing.abort();
+      // Streams are broken rather than ended, so that no client takes half a reply for the whole.
+      const cut = setTimeout(() => server.closeAllConnections(), CLOSE_GRACE_MS);
+      await new Promise((resolve) => server.close(resolve));
+      clearTimeout(cut);
+      await services.close();
+    },
+  };
+}
