@@ -1,0 +1,9 @@
+import { stopSharedServices } from './services.js';
+import { stopSharedStack } from './stack.js';
+
+export const mochaHooks = {
+  async afterAll() {
+    await stopSharedStack();
+    await stopSharedServices();
+  },
+};

@@ -1,0 +1,12 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
+/** Polls until `check` gives something truthy, and returns it. */
+export async function until<T>(what: string, check: () => T | Promise<T>, timeoutMs = 30_000) {
+  const deadline = Date.now() + timeoutMs;
+  for (;;) {
+    const value = await check();
+    if (value) return value;
+    if (Date.now() > deadline) throw new Error(`Gave up waiting until ${what}.`);
+    await sleep(10);
+  }
+}
