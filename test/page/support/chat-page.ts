@@ -1,0 +1,86 @@
+import assert from 'node:assert/strict';
+import { isDeepStrictEqual } from 'node:util';
+import type { Locator, Page } from 'playwright-core';
+import type { Stack } from '../../support/stack.js';
+import { until } from '../../support/until.js';
+
+export const PATIENCE_MS = 15_000;
+
+/** The chat page in one tab, found by the roles and labels that a screen reader would use. */
+export class ChatPage {
+  constructor(
+    readonly page: Page,
+    private readonly stack: Stack,
+    /** Console errors and policy violations. Any that is left fails the test. */
+    private readonly errors: string[],
+  ) {}
+
+  get field() {
+    return this.page.getByRole('textbox', { name: 'Message' });
+  }
+
+  get log() {
+    return this.page.getByRole('log');
+  }
+
+  get reply() {
+    return this.page.getByRole('article', { name: 'Reply' }).last();
+  }
+
+  get chatList() {
+    return this.page.getByRole('navigation', { name: 'Chats' });
+  }
+
+  button(name: string) {
+    return this.page.getByRole('button', { name, exact: true });
+  }
+
+  /** Opens the address that development prints, on a new chat unless one is named. */
+  async open(chatId?: string) {
+    const query = chatId ? `?chat=${encodeURIComponent(chatId)}` : '';
+    await this.page.goto(`${this.stack.url}/${query}#key=${encodeURIComponent(this.stack.key)}`);
+    if (!chatId) await this.pickAgent('chat');
+  }
+
+  async pickAgent(id: string) {
+    await this.page.getByRole('radio', { name: new RegExp(`^${id} `) }).check();
+  }
+
+  async send(text: string) {
+    await this.field.fill(text);
+    await this.button('Send').click();
+  }
+
+  /** Sends a message, has the model answer it at once, and waits for the turn to end. */
+  async exchange(question: string, answer: string) {
+    await this.send(question);
+    (await this.stack.model.next()).text(answer).finish();
+    await this.turnEnds();
+  }
+
+  async turnEnds() {
+    await this.button('Send').waitFor();
+  }
+
+  /** Waits until the messages on the screen read exactly like this. */
+  shows(...messages: string[]) {
+    return assertTexts(this.page.getByRole('article'), messages);
+  }
+
+  /** Chromium logs each failed request. A test that causes some says so here. */
+  forgiveFailedRequests(reason: RegExp) {
+    const isForgiven = (error: string) => /^Failed to load/.test(error) && reason.test(error);
+    this.errors.splice(0, Infinity, ...this.errors.filter((error) => !isForgiven(error)));
+  }
+}
+
+export async function assertTexts(locator: Locator, expected: string[]) {
+  let texts: string[] = [];
+  const matches = async () => {
+    texts = (await locator.allInnerTexts()).map((text) => text.replace(/\s+/g, ' ').trim());
+    return isDeepStrictEqual(texts, expected);
+  };
+  // The assertion below says more than a timeout would.
+  await until('the texts match', matches, PATIENCE_MS).catch(() => {});
+  assert.deepEqual(texts, expected);
+}
