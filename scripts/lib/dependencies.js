@@ -14,13 +14,19 @@ export async function installDependencies() {
   if (matchesLockFile()) return;
   say('Installing npm packages');
   const startedAt = Date.now();
-  // On a terminal npm shows progress of its own.
   const progress = setInterval(() => {
     const seconds = Math.round((Date.now() - startedAt) / 1000);
-    if (!process.stderr.isTTY) say(`  still installing npm packages (${seconds} s)`);
+    say(`  still installing npm packages (${seconds} s)`);
   }, 5_000);
   // The build needs the development packages even under NODE_ENV=production.
-  const args = ['ci', '--include=dev', '--no-audit', '--no-fund'];
+  const args = [
+    'ci',
+    '--include=dev',
+    '--no-audit',
+    '--no-fund',
+    '--no-progress',
+    '--loglevel=error',
+  ];
   const code = await (process.platform === 'win32'
     ? run('cmd', ['/c', 'npm', ...args])
     : run('npm', args));

@@ -4,6 +4,9 @@ import { loadEnvFile } from './env-file.js';
 import { hidePasswords } from './hide-passwords.js';
 import { watchForShutdown } from './shutdown.js';
 
+/** Of the stack of an author's error, only the frames in the author's own files help. */
+const LIBRARY_FRAME = /node_modules|node:|[\\/]dist[\\/](cli|worker|sdk)[\\/]/;
+
 interface CommandModule<Options> {
   /** Serves until `shutdown` is aborted, and cleans up before it returns or throws. */
   run: (options: Options, shutdown: AbortSignal) => Promise<void>;
@@ -32,11 +35,10 @@ export async function runCommand<Options>(
 function describeFailure(error: unknown): string {
   if (!(error instanceof SetupError)) return inspect(error);
   if (!(error.cause instanceof Error)) return error.message;
-  // Of the cause's stack, only the author's own frames help.
-  const cause = (error.cause.stack ?? error.cause.message)
+  const { message, stack = '' } = error.cause;
+  const ownFrames = stack
     .split('\n')
-    .filter(
-      (line) => !/^\s+at .*(node_modules|node:|[\\/]dist[\\/](cli|worker|sdk)[\\/])/.test(line),
-    );
-  return `${error.message}\n\n${cause.join('\n')}`;
+    .filter((line) => /^\s+at /.test(line) && !LIBRARY_FRAME.test(line));
+  const causeLines = error.message.includes(message) ? [] : [message];
+  return [error.message, ...causeLines, ...ownFrames].join('\n');
 }
