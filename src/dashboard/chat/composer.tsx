@@ -65,7 +65,8 @@ export function Composer({ agentId, draft, phase, onDraft, onSend, onStop }: Pro
             icon={Square}
             label="Stop"
             aria-disabled={phase !== 'replying'}
-            onClick={onStop}
+            // The second half of a double click on Send lands here.
+            onClick={({ detail: clicks }) => clicks < 2 && onStop()}
           />
         ) : (
           <IconButton
