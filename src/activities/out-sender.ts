@@ -99,7 +99,7 @@ export class OutSender {
     // Redis has forgotten the fence, so MongoDB must vouch for this attempt.
     await persist(() => confirmClaim(runtime.db, claim));
     const floor = await persist(() => raiseOutFloor(runtime.db, claim));
-    log.warn('Redis lost the output log; rebuilding it');
+    log.info('Redis has restarted or dropped the output log; writing it again');
     const [committed, uncommitted] = [toJson(this.draft.committed), toJson(this.draft.uncommitted)];
     this.queue = [];
     ({ next: this.next } = await persist(() =>
