@@ -1,0 +1,31 @@
+// Judges a run by its evidence alone. It shares no code with what it judges.
+import type { Evidence } from './evidence.js';
+import { disorderedInputs, lostInputs, unendedTurns, unaskedStops } from './checks/inputs.js';
+import { numbersThatWentBack } from './checks/record-numbers.js';
+import { doubledSideEffects, falseToolResults } from './checks/side-effects.js';
+import { missingText, repeatedText } from './checks/text.js';
+import { turnsOf } from './checks/turns.js';
+import { compareViews } from './checks/views.js';
+
+export function check(evidence: Evidence) {
+  const turns = turnsOf(evidence);
+  const views = compareViews(evidence, turns);
+  const violations = {
+    'lost inputs': lostInputs(evidence, turns),
+    'inputs answered twice or out of order': disorderedInputs(evidence),
+    'repeated text': turns.flatMap(repeatedText),
+    'missing text': turns.flatMap(missingText),
+    'doubled side effects': doubledSideEffects(evidence, turns),
+    'false tool results': falseToolResults(evidence, turns),
+    'turns that never ended': unendedTurns(evidence, turns),
+    'turns stopped unasked': unaskedStops(turns),
+    'views that differ': views.different,
+    'prompts rejected': evidence.rejectedPrompts,
+    'record numbers that went back': numbersThatWentBack(evidence),
+    'bad answers': evidence.badAnswers,
+    'process failures': evidence.processFailures,
+  };
+  return { turns, violations, withinLimit: views.withinLimit };
+}
+
+export type Verdict = ReturnType<typeof check>;

@@ -1,0 +1,50 @@
+import { setMaxListeners } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Cluster } from './cluster.js';
+import { Conversation } from './conversation.js';
+import type { Dice } from './dice.js';
+import type { Evidence } from './evidence.js';
+import { planFaults } from './fault-schedule.js';
+import { Gateway } from './gateway.js';
+import { watchOut } from './out-watcher.js';
+import { Saboteur } from './saboteur.js';
+import { ScriptedModel } from './scripted-model.js';
+import { answerTool } from './scripted-tools.js';
+
+export const USERS = 50;
+/** After the last repair. A turn that takes longer counts as one that never ended. */
+const DRAIN_MS = 120_000;
+
+/** Runs the chats and the faults, heals, drains, and leaves all that was seen in `evidence`. */
+export async function runChaos(cluster: Cluster, evidence: Evidence, dice: Dice, runMs: number) {
+  const { provider, tools, services } = cluster.stack;
+  const model = new ScriptedModel(dice.for('model'), evidence);
+  provider.handler = (call) => model.answer(call);
+  tools.answer((call) => answerTool(call, dice.for('tools'), evidence));
+
+  const [closing, timeUp] = [new AbortController(), new AbortController()];
+  setMaxListeners(0, closing.signal, timeUp.signal);
+  const gateway = new Gateway(cluster, evidence, timeUp.signal);
+  const watching = watchOut(services.redisUrl, evidence, timeUp.signal);
+  const users = Array.from({ length: USERS }, async (_, user) => {
+    for (let chat = 0; !closing.signal.aborted; chat++) {
+      const id = `u${user}c${chat}`;
+      await new Conversation(id, dice.for(id), gateway, evidence).run(closing.signal);
+    }
+  });
+
+  const plan = planFaults(dice.for('faults'), runMs);
+  await Promise.all([new Saboteur(cluster, model, evidence).carryOut(plan), sleep(runMs)]);
+  closing.abort();
+  await Promise.race([Promise.all(users), sleep(DRAIN_MS, null, { ref: false })]);
+  timeUp.abort();
+  await Promise.all([...users, watching]);
+
+  const reader = new Gateway(cluster, evidence, AbortSignal.timeout(DRAIN_MS));
+  for (const chat of new Set(evidence.inputs.map((input) => input.chat))) {
+    const history = await reader.insist(0, (route) => reader.history(route, chat));
+    if (history) evidence.histories.push(history);
+  }
+  // The scripted model throws when a prompt makes no sense to it.
+  evidence.rejectedPrompts.push(...provider.rejections, ...provider.errors.map(String));
+}
