@@ -1,8 +1,8 @@
 // The test agents, with retries that outlast a short provider outage.
-import { defineAgent } from 'everturn';
+import { defineAgent, type Agent } from 'everturn';
 import testAgents from '../support/agents.js';
 
-export default testAgents.map((agent) =>
+export default (testAgents as Agent[]).map((agent) =>
   defineAgent({
     ...agent,
     // Tells the checker which worker a step was on when that worker was hit.
