@@ -50,7 +50,7 @@ function declared({ execute, ...tool }: Tool, keepMedia: boolean): Tool {
     },
   });
   const { toModelOutput } = tool;
-  if (!toModelOutput) return { ...tool, inputSchema } as Tool;
+  if (!toModelOutput) return { ...tool, inputSchema };
 
   const safeOutput: Tool['toModelOutput'] = async (options) => {
     try {
@@ -64,7 +64,7 @@ function declared({ execute, ...tool }: Tool, keepMedia: boolean): Tool {
       };
     }
   };
-  return { ...tool, inputSchema, toModelOutput: safeOutput } as Tool;
+  return { ...tool, inputSchema, toModelOutput: safeOutput };
 }
 
 function textOnly(output: ToolResultPart['output']): ToolResultPart['output'] {

@@ -13,5 +13,8 @@ export function servePage(): RequestHandler {
     },
   });
   // API calls need not wait for a look at the disk.
-  return (req, res, next) => (/^\/(api|v1)\//.test(req.path) ? next() : files(req, res, next));
+  return (req, res, next) => {
+    if (/^\/(api|v1|realtime)\//.test(req.path)) next();
+    else files(req, res, next);
+  };
 }
