@@ -17,6 +17,7 @@ export interface Attempt<Request extends StepRequest = StepRequest> {
   claim: Claim & Request;
   /** Temporal's count, from 1. */
   number: number;
+  startedAt: number;
   heartbeatTimeoutMs: number;
   log: Logger;
   /** The user asked to stop the turn. */
@@ -76,6 +77,7 @@ export async function asAttempt<Request extends StepRequest, Result>(
       // cannot get itself a newer time by waking late.
       claim: { ...request, fence: Math.floor(currentAttemptScheduledTimestampMs) },
       number,
+      startedAt: Date.now(),
       heartbeatTimeoutMs,
       log,
       stopped: stopped.signal,

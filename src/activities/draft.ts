@@ -1,20 +1,17 @@
 import type { UIMessageChunk } from 'ai';
-import { Reply, type Part } from '../protocol/reply.js';
+import type { Part, Reply } from '../protocol/reply.js';
 
 /** A reply in progress: what MongoDB holds of it, and what has been shown since. */
 export class Draft {
-  readonly reply: Reply;
-  /** The chunks since the last commit, with runs of deltas joined. */
-  readonly uncommitted: UIMessageChunk[] = [];
   /** The index of the first part that is not committed. */
   readonly firstNewPart: number;
 
+  /** `reply` holds what is committed, and grows from here. */
   constructor(
-    readonly committed: UIMessageChunk[],
+    readonly reply: Reply,
     private readonly send: (json: string) => void,
   ) {
-    this.reply = Reply.from(committed);
-    this.firstNewPart = this.reply.parts.length;
+    this.firstNewPart = reply.parts.length;
   }
 
   /** The parts of the running step, from this attempt and earlier ones. */
@@ -37,26 +34,6 @@ export class Draft {
 
   /** Takes in a chunk that viewers have been shown. */
   adopt(json: string): void {
-    const chunk = JSON.parse(json) as UIMessageChunk;
-    if ('transient' in chunk && chunk.transient) return;
-    this.reply.apply(chunk);
-    const last = this.uncommitted.at(-1);
-    if (!last || !joinDelta(last, chunk)) this.uncommitted.push(chunk);
+    this.reply.apply(JSON.parse(json) as UIMessageChunk);
   }
-}
-
-function joinDelta(last: UIMessageChunk, chunk: UIMessageChunk): boolean {
-  if ('delta' in last && 'delta' in chunk && last.id === chunk.id) {
-    Object.assign(last, chunk, { delta: last.delta + chunk.delta });
-    return true;
-  }
-  if (
-    'inputTextDelta' in last &&
-    'inputTextDelta' in chunk &&
-    last.toolCallId === chunk.toolCallId
-  ) {
-    last.inputTextDelta += chunk.inputTextDelta;
-    return true;
-  }
-  return false;
 }

@@ -9,6 +9,7 @@ import {
 import { errorText } from '../protocol/errors.js';
 import { SDK_SETTINGS } from '../sdk/agent-schema.js';
 import type { Agent } from '../sdk/define-agent.js';
+import { publicDownloads } from './downloads.js';
 import { modelTools } from './model-tools.js';
 
 const DEFAULT_CHUNK_TIMEOUT_MS = 120_000;
@@ -68,6 +69,7 @@ export async function callModel({
       system: agent.instructions,
       messages,
       tools: agent.tools && modelTools(agent).tools,
+      experimental_download: agent.experimental_download ?? publicDownloads(request.signal),
       maxRetries: 0,
       abortSignal: request.signal,
       onError: ({ error }) => void errors.push(error),

@@ -6,13 +6,12 @@ import {
   asToolPart,
   everturnMetadata,
   hasResult,
+  lastStep,
+  ownCalls,
   toolNameOf,
-  type Part,
-  type ToolPart,
 } from '../protocol/reply.js';
 import type { Agent } from '../sdk/define-agent.js';
 import type { RetryState, StepRecord } from '../storage/records.js';
-import type { SegmentCall } from '../storage/segments.js';
 import { saveRetryState } from '../storage/turns.js';
 import { anySignal } from './any-signal.js';
 import { retryAfter } from './attempt.js';
@@ -21,20 +20,13 @@ import { closeOpenParts, closeUnfinishedParts, failToolPart, NEVER_RAN } from '.
 import { callModel, timeoutsOf, type ModelResult } from './model-call.js';
 import { classifyFailure } from './model-failures.js';
 import { findTool, rawInputOf } from './model-tools.js';
-import type { OpenTurn } from './open-turn.js';
+import type { OpenTurn, StepConclusion } from './open-turn.js';
 import { buildPrompt } from './prompt.js';
 import { MAX_RETRY_AFTER_MS, modelAt, nextModel, planRetry, retryDelayMs } from './step-retries.js';
 import { stepRecord } from './step-usage.js';
 import { stopConditionMet } from './stop-conditions.js';
 import { turnFailure } from './turn-failure.js';
 import { historyOf } from './turn-loader.js';
-
-/** What there is to commit. Without an outcome, the turn goes on. */
-export interface StepConclusion {
-  calls: SegmentCall[];
-  outcome?: TurnOutcome;
-  step?: StepRecord;
-}
 
 /** Calls the model, unless the turn must end first. Throws to have Temporal try again. */
 export function takeModelStep(turn: OpenTurn): Promise<StepConclusion> {
@@ -52,7 +44,7 @@ class ModelStep {
 
   async take(): Promise<StepConclusion> {
     const { attempt, record, agent, draft, failedAttempts, session } = this.turn;
-    if (record.stopRequested || attempt.stopped.aborted)
+    if (record.stoppedAt !== undefined || attempt.stopped.aborted)
       return this.cutShort({ status: 'stopped' });
 
     const plan = planRetry(agent ?? {}, this.retry, failedAttempts, draft.newText.length);
@@ -71,7 +63,7 @@ class ModelStep {
 
     try {
       if (await this.loopHasEnded(agent))
-        return this.complete(record.steps.at(-1)?.finishReason ?? 'other');
+        return this.complete(record.steps.at(-1)?.finishReason ?? 'tool-calls');
       this.result = await this.call(agent);
     } catch (error) {
       return this.fail('agent_failed', error);
@@ -83,14 +75,12 @@ class ModelStep {
   }
 
   private async loopHasEnded(agent: Agent): Promise<boolean> {
-    const { record, draft } = this.turn;
-    if (record.steps.length === 0 || draft.newParts.length > 0) return false;
+    const { record, draft, answered } = this.turn;
+    if (draft.newParts.length > 0) return false;
     const { parts } = draft.reply;
-    const lastStep = parts.slice(parts.findLastIndex(({ type }) => type === 'step-start'));
-    return (
-      ownCalls(lastStep).some((call) => !hasResult(call)) ||
-      stopConditionMet(agent, parts, record.steps)
-    );
+    if (ownCalls(lastStep(parts)).some((call) => !hasResult(call))) return true;
+    const ofThisTurn = parts.slice(answered?.base.parts.length);
+    return record.steps.length > 0 && stopConditionMet(agent, ofThisTurn, record.steps);
   }
 
   private async call(agent: Agent): Promise<ModelResult> {
@@ -230,11 +220,4 @@ class ModelStep {
     if (!this.result && lostCalls === 0) return undefined;
     return stepRecord(agent && modelAt(agent, this.retry), this.result, lostCalls);
   }
-}
-
-/** The calls that are ours to answer, not the provider's. */
-function ownCalls(parts: Part[]): ToolPart[] {
-  return parts
-    .map(asToolPart)
-    .filter((part): part is ToolPart => part !== undefined && !part.providerExecuted);
 }

@@ -1,76 +1,73 @@
-import type { UIMessageChunk } from 'ai';
-import type { Batch, OutWriter } from '../storage/out-log.js';
+import { controlEntry, LOST_AFTER_HEADER, type OutEntry, type OutRecord } from '../protocol/out.js';
 import type { SessionRecord, TurnRecord } from '../storage/records.js';
-import type { Segment } from '../storage/segments.js';
 import { raiseOutFloor } from '../storage/sessions.js';
+import { outsideRecords } from '../storage/stored-out.js';
 import { confirmClaim } from '../storage/turns.js';
 import type { Attempt } from './attempt.js';
-import { Draft } from './draft.js';
 
-const MAX_BATCH_CHUNKS = 500;
+const MAX_BATCH_ENTRIES = 500;
 
-/** Carries a step's draft to `.out`: a chunk at once, or batched behind the write in flight. */
+/** Carries a step's output to `.out`: an entry at once, or batched behind the write in flight. */
 export class OutSender {
-  readonly draft: Draft;
-  private readonly writer: OutWriter;
+  /** The turn's records since its last commit, from this attempt and earlier ones. */
+  records: OutRecord[] = [];
   private readonly failure = new AbortController();
-  private queue: string[] = [];
+  private readonly queue: OutEntry[] = [];
   private sending: Promise<void> | undefined;
   private batches = 0;
   private next = 0;
-  private completed = false;
 
-  constructor(
-    private readonly attempt: Attempt,
-    private readonly record: TurnRecord,
-    segments: Segment[],
-  ) {
-    this.writer = { ...attempt.claim, segment: record.segmentCount };
-    this.draft = new Draft(
-      segments.flatMap(({ chunks }) => chunks),
-      (json) => this.enqueue(json),
-    );
-  }
+  constructor(private readonly attempt: Attempt) {}
 
   /** Aborts when nothing more can be written, as when a newer attempt has taken over. */
   get failed(): AbortSignal {
     return this.failure.signal;
   }
 
-  /** Fences off earlier attempts, and takes what they showed into the draft. */
-  async open(session: SessionRecord, untouched: boolean): Promise<void> {
-    const { runtime, persist } = this.attempt;
-    const { state, next, chunks } = await persist(() =>
-      runtime.out.open(this.writer, session.outFloor, untouched),
+  /** Fences off earlier attempts, and takes over what they have shown. */
+  async open(session: SessionRecord, record: TurnRecord, failedAttempts: number): Promise<void> {
+    const { runtime, claim, persist, heartbeatTimeoutMs, startedAt } = this.attempt;
+    const committed = record.segment?.last ?? session.lastTurn?.outSeq ?? -1;
+    const exact = !record.segment && failedAttempts === 0 && !session.outWriters?.length;
+    const { state, seq, records } = await persist(() =>
+      runtime.out.open(claim, { from: committed + 1, floor: session.outNext, exact }),
     );
-    this.next = next;
-    this.completed = state === 'complete';
-    for (const json of chunks) this.draft.adopt(json);
-    if (state === 'damaged') await this.rebuild();
+    this.next = seq;
+    this.records = records.filter(({ turn }) => turn === claim.turn);
+    // After a freeze the turn may be long over, with no log left to say so.
+    if (Date.now() - startedAt > heartbeatTimeoutMs / 2)
+      await persist(() => confirmClaim(runtime.db, claim));
+    if (state === 'open') return;
+
+    const lastKept = this.records.at(-1)?.seq ?? committed;
+    await this.restore();
+    if (failedAttempts > 0) this.write(outputLost(lastKept));
   }
 
-  /** Resolves when every chunk written so far is in the log. */
+  write(entry: OutEntry): void {
+    if (this.failed.aborted) return;
+    this.queue.push(entry);
+    this.sending ??= this.drain();
+  }
+
+  /** Resolves when every entry written so far is in the log. */
   async flush(): Promise<void> {
     while (this.sending) await this.sending;
     this.failed.throwIfAborted();
   }
 
-  /** Writes the last chunks and `turn-complete` as one batch, once. Returns the next number. */
-  async complete(chunks: UIMessageChunk[]): Promise<number> {
-    const complete = { inputSeq: this.record.seq, ttlMs: this.attempt.runtime.outTtlMs };
-    while (!this.completed) this.completed = await this.append(toJson(chunks), complete);
-    return this.next;
-  }
-
-  private enqueue(json: string): void {
-    if (this.failed.aborted) return;
-    this.queue.push(json);
-    this.sending ??= this.drain();
+  /** Numbers the turn's last entries without showing them, so that they can be stored first. */
+  async reserve(entries: OutEntry[]): Promise<OutRecord[]> {
+    await this.flush();
+    const at = await this.append([], true);
+    return this.keep(entries, this.next, at);
   }
 
   private async drain(): Promise<void> {
     try {
-      while (this.queue.length > 0) await this.append(this.queue.splice(0, MAX_BATCH_CHUNKS));
+      // What is written in the same tick goes together.
+      await Promise.resolve();
+      while (this.queue.length > 0) await this.append(this.queue.splice(0, MAX_BATCH_ENTRIES));
     } catch (error) {
       this.failure.abort(error);
     } finally {
@@ -78,36 +75,48 @@ export class OutSender {
     }
   }
 
-  /** False when the log was lost, and has been rebuilt from the draft instead. */
-  private async append(chunks: string[], complete?: Batch['complete']): Promise<boolean> {
-    const { runtime, persist } = this.attempt;
-    const batch = {
-      lane: 'step',
-      number: this.batches++,
-      expectedNext: this.next,
-      chunks,
-      complete,
-    };
-    const { state, next } = await persist(() => runtime.out.append(this.writer, batch));
-    if (state === 'ok') this.next = next;
-    else await this.rebuild();
-    return state === 'ok';
+  /** Returns the time of the write. */
+  private async append(entries: OutEntry[], seal = false): Promise<number> {
+    const { runtime, claim, persist } = this.attempt;
+    const batch = { lane: 'step', number: this.batches++, expectedNext: this.next, entries, seal };
+    let tries = 0;
+    const { state, seq, at } = await persist(() => (tries++, runtime.out.append(claim, batch)));
+    if (state === 'ok') {
+      this.keep(entries, seq, at);
+      return at;
+    }
+    const lastKept = this.next - 1;
+    if (await this.restore(entries)) return seal ? this.append([], true) : Date.now();
+    // An earlier try may have reached viewers, under numbers that only the lost log knew.
+    return this.append(tries > 1 ? [outputLost(lastKept), ...entries] : entries, seal);
   }
 
-  private async rebuild(): Promise<void> {
+  private keep(entries: OutEntry[], first: number, at: number): OutRecord[] {
+    const { turn } = this.attempt.claim;
+    const records = entries.map((entry, index) => ({ ...entry, seq: first + index, at, turn }));
+    this.records.push(...records);
+    this.next = first + entries.length;
+    return records;
+  }
+
+  /** True when `unconfirmed` is in the log now, under the numbers that a viewer may have seen. */
+  private async restore(unconfirmed: OutEntry[] = []): Promise<boolean> {
     const { runtime, persist, claim, log } = this.attempt;
+    const { db, out } = runtime;
     // Redis has forgotten the fence, so MongoDB must vouch for this attempt.
-    await persist(() => confirmClaim(runtime.db, claim));
-    const floor = await persist(() => raiseOutFloor(runtime.db, claim));
+    await persist(() => confirmClaim(db, claim));
+    const { floor, hadWriters } = await persist(() => raiseOutFloor(db, claim));
     log.info('Redis has restarted or dropped the output log; writing it again');
-    const [committed, uncommitted] = [toJson(this.draft.committed), toJson(this.draft.uncommitted)];
-    this.queue = [];
-    ({ next: this.next } = await persist(() =>
-      runtime.out.rebuild(this.writer, floor, committed, uncommitted),
-    ));
+    const from = this.records[0]?.seq ?? (unconfirmed.length > 0 ? this.next : floor);
+    const outside = await persist(() => outsideRecords(db, claim, from));
+    const undisturbed = !hadWriters && outside.every(({ seq }) => seq < this.next);
+    if (undisturbed) this.keep(unconfirmed, this.next, Date.now());
+    const records = [...this.records, ...outside].sort((a, b) => a.seq - b.seq);
+    this.next = (await persist(() => out.restore(claim, floor, records))).seq;
+    return undisturbed || unconfirmed.length === 0;
   }
 }
 
-function toJson(chunks: UIMessageChunk[]): string[] {
-  return chunks.map((chunk) => JSON.stringify(chunk));
+function outputLost(after: number): OutEntry {
+  return controlEntry('output-lost', { [LOST_AFTER_HEADER]: after });
 }

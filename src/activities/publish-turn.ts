@@ -1,46 +1,67 @@
-import type { UIMessageChunk } from 'ai';
-import { terminalChunk, type TurnOutcome } from '../protocol/outcome.js';
-import { Reply } from '../protocol/reply.js';
+import { pendingOf } from '../protocol/answers.js';
+import { ServiceUnavailableError } from '../protocol/errors.js';
+import type { OutRecord } from '../protocol/out.js';
 import { sumUsage } from '../protocol/usage.js';
+import { discardContent } from '../storage/content.js';
 import { addMessages } from '../storage/messages.js';
-import type { TurnRecord } from '../storage/records.js';
-import { tidyTurn } from '../storage/segments.js';
-import { markTurnCompleted, moveHead } from '../storage/sessions.js';
-import type { OpenTurn } from './open-turn.js';
+import type { SessionRecord, TurnRecord } from '../storage/records.js';
+import { archiveSegment, expiryOf, tidyTurn } from '../storage/segments.js';
+import { finishTurn, type TurnResult } from '../storage/sessions.js';
+import type { Attempt } from './attempt.js';
+import { replyOf } from './turn-loader.js';
 
 /**
- * Carries a committed outcome into the history and then onto `.out`. Each write follows from the
- * commit alone, so any attempt can finish what another began.
+ * Carries a committed outcome into the session, and then shows the turn's `ending`. Each write
+ * follows from the commit alone, so any attempt can finish what another began.
  */
 export async function publishTurn(
-  turn: OpenTurn,
+  attempt: Attempt,
+  session: SessionRecord,
   record: TurnRecord,
-  outcome: TurnOutcome,
+  ending: OutRecord[],
 ): Promise<void> {
-  const { attempt, session, draft, earlier, added } = turn;
   const { runtime, claim, persist } = attempt;
-  const { db } = runtime;
-  const ending = endingChunks(draft.reply, outcome);
+  const { db, out } = runtime;
+  const expiry = (): Date | undefined => expiryOf(session, runtime.outRetentionMs, record);
+  const { segment, state } = record;
 
   if (session.turnsStored === claim.turn) {
-    const reply = Reply.from([...draft.committed, ...draft.uncommitted, ...ending]).message;
-    const head = session.messageCount + added.length;
-    const parent = earlier.at(-1)?.position ?? null;
-    const stored = await persist(() =>
-      addMessages(db, claim, [...added, reply], { parent, last: head }),
-    );
-    const usage = sumUsage([session.usage, ...record.steps.map((step) => step.usage)]);
-    await persist(() => moveHead(db, claim, { head, usage }));
-    runtime.turns.remember(session, [...earlier, ...stored]);
+    const [messages] = await Promise.all([
+      storeMessages(attempt, session, record),
+      persist(() => archiveSegment(db, record, expiry())),
+    ]);
+    const result: TurnResult = {
+      ...messages,
+      state,
+      lastTurn:
+        segment && record.kind !== 'close'
+          ? { outSeq: segment.last, inSeq: record.seq }
+          : undefined,
+      usage: sumUsage([session.usage, ...record.steps.map((step) => step.usage)]),
+    };
+    await persist(() => finishTurn(db, claim, result, segment ? segment.last + 1 : 0));
+    if (state && session.state) await persist(() => discardContent(db, session.state!));
   }
-  const nextOutSeq = await turn.sender.complete(ending);
-  await persist(() => markTurnCompleted(db, claim, nextOutSeq));
-  await persist(() => tidyTurn(db, record));
+  await out.complete(claim, segment ? segment.last + 1 : 0, ending).catch((error: unknown) => {
+    // Without Redis, readers find the end in MongoDB, and the next turn starts the log anew.
+    if (!(error instanceof ServiceUnavailableError)) throw error;
+  });
+  await persist(() => tidyTurn(db, record, expiry()));
 }
 
-function endingChunks(reply: Reply, outcome: TurnOutcome): UIMessageChunk[] {
-  const chunks: UIMessageChunk[] = reply.stepOpen ? [{ type: 'finish-step' }] : [];
-  if (outcome.status !== 'completed')
-    chunks.push({ type: 'message-metadata', messageMetadata: { everturn: outcome } });
-  return [...chunks, terminalChunk(outcome)];
+async function storeMessages(
+  { runtime, claim, persist }: Attempt,
+  session: SessionRecord,
+  record: TurnRecord,
+): Promise<Partial<TurnResult>> {
+  const head = record.replyPosition;
+  if (head === undefined) return {};
+  const turn = await persist(() => runtime.turns.load(session, record));
+  const { message } = replyOf(turn);
+  const parent = turn.earlier.at(-1)?.position ?? null;
+  const stored = await persist(() =>
+    addMessages(runtime.db, claim, [...turn.added, message], { parent, last: head }),
+  );
+  runtime.turns.remember(session, [...turn.earlier, ...stored]);
+  return { head, messageCount: head + 1, pendingJson: JSON.stringify(pendingOf(message)) };
 }

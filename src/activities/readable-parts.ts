@@ -1,4 +1,4 @@
-import type { ReasoningUIPart, UIMessage } from 'ai';
+import type { ProviderMetadata, ReasoningUIPart, UIMessage } from 'ai';
 import {
   asToolPart,
   everturnMetadata,
@@ -7,8 +7,11 @@ import {
   type ToolPart,
 } from '../protocol/reply.js';
 
+type PartMetadata = Partial<Record<'providerMetadata' | 'callProviderMetadata', ProviderMetadata>>;
+
 const NOT_ANSWERED =
   'The call got no answer before the conversation went on. The tool did not run.';
+const DENIED = 'The call was denied. The tool did not run.';
 
 /** A reply's parts, cut down to those that a strict provider accepts. */
 export function readableParts(reply: UIMessage): Part[] {
@@ -24,12 +27,23 @@ export function readableParts(reply: UIMessage): Part[] {
   return steps.flatMap(({ parts, resumed }) => {
     // Providers refuse reasoning that leads to nothing.
     const content = parts.slice(0, parts.findLastIndex(({ type }) => type !== 'reasoning') + 1);
-    // Signed reasoning must open its message, also when it came after a cut.
-    const ordered = resumed
-      ? [...content.filter(isSigned), ...content.filter((part) => !isSigned(part))]
-      : content;
-    return [{ type: 'step-start' } as const, ...ordered];
+    return [{ type: 'step-start' } as const, ...(resumed ? pieced(content) : content)];
   });
+}
+
+/** Makes one message of a step that several model calls have written. */
+function pieced(parts: Part[]): Part[] {
+  // OpenAI takes a response's items by their ids only all together, and a repeat has been left out.
+  const free = parts.flatMap((part) => {
+    const field = asToolPart(part) ? 'callProviderMetadata' : 'providerMetadata';
+    const metadata = Object.entries((part as PartMetadata)[field] ?? {});
+    if (!metadata.some(([, fields]) => 'itemId' in fields)) return [part];
+    if (part.type === 'reasoning' || asToolPart(part)?.providerExecuted) return [];
+    const withoutIds = metadata.map(([provider, { itemId, ...rest }]) => [provider, rest] as const);
+    return [{ ...part, [field]: Object.fromEntries(withoutIds) }];
+  });
+  // Signed reasoning must open its message, also when it came after a cut.
+  return [...free.filter(isSigned), ...free.filter((part) => !isSigned(part))];
 }
 
 /** Only what the user saw survives a cut. The provider has not kept the items that ids name. */
@@ -58,6 +72,10 @@ function withResult({ approval, ...part }: ToolPart): ToolPart | undefined {
     return part.providerExecuted
       ? undefined
       : { ...part, state: 'output-error', errorText: NOT_ANSWERED };
+  }
+  if (part.state === 'output-denied') {
+    const reason = approval?.reason ? ` Reason: ${approval.reason}` : '';
+    return { ...part, state: 'output-error', errorText: DENIED + reason };
   }
   if (part.state !== 'output-error') return part;
   // Input that did not parse is text, and providers want an object. The error quotes it.

@@ -1,17 +1,27 @@
 import type { Logger } from 'pino';
-import type { Agent } from '../sdk/define-agent.js';
+import { isAgent, type Agent } from '../sdk/define-agent.js';
+import type { SessionHandler } from '../sdk/define-session.js';
 import type { Database } from '../storage/database.js';
 import type { OutLog } from '../storage/out-log.js';
+import type { SessionRecord } from '../storage/records.js';
 import type { StopListener } from '../storage/stop-notices.js';
 import type { TurnLoader } from './turn-loader.js';
 
+export type Definition = Agent | SessionHandler;
+
 /** What a worker gives its activities. */
 export interface Runtime {
-  agents: ReadonlyMap<string, Agent>;
+  definitions: ReadonlyMap<string, Definition>;
   db: Database;
   out: OutLog;
   turns: TurnLoader;
   onStop: StopListener;
-  outTtlMs: number;
+  outRetentionMs: number;
   log: Logger;
+}
+
+/** Undefined when this worker has not loaded the session's agent. */
+export function agentOf({ definitions }: Runtime, { agentId }: SessionRecord): Agent | undefined {
+  const definition = definitions.get(agentId);
+  return isAgent(definition) ? definition : undefined;
 }

@@ -1,17 +1,24 @@
-import type { UIMessageChunk } from 'ai';
-import { asToolPart, hasResult } from '../protocol/reply.js';
+import {
+  controlEntry,
+  dataEntry,
+  IN_EVENT_HEADER,
+  type OutEntry,
+  type OutRecord,
+} from '../protocol/out.js';
+import { terminalChunk } from '../protocol/outcome.js';
 import type { StepVerdict } from '../protocol/workflow.js';
-import { loadContent, storeContent } from '../storage/content.js';
 import type { SessionRecord, TurnRecord } from '../storage/records.js';
-import { archiveSegment, tidyTurn, type Segment } from '../storage/segments.js';
+import { archiveSegment, storeSegment } from '../storage/segments.js';
+import { applyClose, closedReasonOf } from '../storage/session-ending.js';
 import { findSession } from '../storage/sessions.js';
-import { claimTurn, commitStep } from '../storage/turns.js';
+import { claimTurn, commitStep, type Commit } from '../storage/turns.js';
 import type { Attempt } from './attempt.js';
-import { failToolPart, NEVER_RAN, OUTCOME_UNKNOWN } from './interruptions.js';
-import { takeModelStep } from './model-step.js';
-import type { OpenTurn } from './open-turn.js';
+import { takeChatStep } from './chat-step.js';
+import { takeHandlerStep } from './handler-step.js';
+import type { ClaimedTurn, StepConclusion } from './open-turn.js';
 import { OutSender } from './out-sender.js';
 import { publishTurn } from './publish-turn.js';
+import { turnFailure } from './turn-failure.js';
 
 /**
  * Takes a turn one step further. It goes by what is stored, not by what it was asked, so running
@@ -23,23 +30,19 @@ export async function runStep(attempt: Attempt): Promise<StepVerdict> {
   const [record, session] = await persist(() =>
     Promise.all([claimTurn(db, claim), findSession(db, claim)]),
   );
-  if (!record || !session) return { done: true };
-  const done = {
-    done: true,
-    turnTimeoutMs: runtime.agents.get(session.agentId)?.turnTimeout,
-  } as const;
-
-  if (session.turnsCompleted > claim.turn) {
-    await persist(() => tidyTurn(db, record));
-    return done;
-  }
+  if (!record || !session) return { done: true, endsSession: true };
   if (!record.outcome && record.segmentCount !== claim.step) return callsToRun(record);
 
-  const turn = await openTurn(attempt, session, record);
-  const committed = record.outcome ? record : await advance(turn);
+  const { committed, ending } = record.outcome
+    ? { committed: record, ending: [] }
+    : await advance(attempt, session, record);
   if (!committed.outcome) return callsToRun(committed);
-  await publishTurn(turn, committed, committed.outcome);
-  return done;
+  await publishTurn(attempt, session, committed, ending);
+  return {
+    done: true,
+    turnTimeoutMs: runtime.definitions.get(session.agentId)?.turnTimeout,
+    endsSession: record.kind === 'close' || undefined,
+  };
 }
 
 function callsToRun({ segmentCount, calls }: TurnRecord): StepVerdict {
@@ -47,67 +50,74 @@ function callsToRun({ segmentCount, calls }: TurnRecord): StepVerdict {
   return { done: false, step: segmentCount - 1, calls: open };
 }
 
-async function openTurn(
+async function advance(
   attempt: Attempt,
   session: SessionRecord,
   record: TurnRecord,
-): Promise<OpenTurn> {
-  const { runtime, claim, persist } = attempt;
-  const failedAttempts = (record.attempts?.[claim.step]?.length ?? 1) - 1;
-  const loaded = await persist(() => runtime.turns.load(session, record));
-  const sender = new OutSender(attempt, record, loaded.segments);
-  await sender.open(session, record.segmentCount === 0 && failedAttempts === 0);
-  const agent = runtime.agents.get(session.agentId);
-  return {
-    ...loaded,
-    attempt,
-    session,
-    record,
-    agent,
-    sender,
-    draft: sender.draft,
-    failedAttempts,
-  };
-}
-
-async function advance(turn: OpenTurn): Promise<TurnRecord> {
-  const { attempt, record, session, draft } = turn;
+): Promise<{ committed: TurnRecord; ending: OutRecord[] }> {
   const { runtime, claim, persist } = attempt;
   const { db } = runtime;
-  if (!draft.reply.id) draft.write({ type: 'start', messageId: record.replyId });
-  await showToolResults(turn);
+  const failedAttempts = (record.attempts?.[claim.step]?.length ?? 1) - 1;
+  const begun = record.segmentCount > 0 || failedAttempts > 0;
+  if (session.closedAt && record.kind !== 'close' && !begun) {
+    const dropped: Commit = { calls: [], outcome: { status: 'stopped' } };
+    return { committed: await persist(() => commitStep(db, claim, record, dropped)), ending: [] };
+  }
 
-  const [{ calls, outcome, step }] = await Promise.all([
-    takeModelStep(turn),
+  const sender = new OutSender(attempt);
+  const turn: ClaimedTurn = { attempt, session, record, sender, failedAttempts };
+  const [{ calls, ending: lastEntries = [], ...conclusion }] = await Promise.all([
+    takeStep(turn),
     persist(() => archiveSegment(db, record)),
   ]);
-  await turn.sender.flush();
+  await sender.flush();
+  const ending = conclusion.outcome
+    ? await sender.reserve([...lastEntries, await lastEntry(turn, conclusion)])
+    : [];
 
-  const chunksAndCalls: Segment = { chunks: draft.uncommitted, calls };
-  const segment = await persist(() =>
-    storeContent(db, claim, chunksAndCalls, { scratchOfTurn: claim.turn }),
-  );
-  return persist(() =>
+  const { records } = sender;
+  const segment = await persist(() => storeSegment(db, claim, { records, calls }));
+  const committed = await persist(() =>
     commitStep(db, claim, record, {
+      ...conclusion,
       segment,
-      step,
+      outFirst: record.outFirst ?? records[0]?.seq,
       calls: calls.map(({ toolName }) => ({ toolName, fence: 0, attempt: 1 })),
-      ...(outcome && { outcome, replyPosition: session.messageCount + turn.added.length }),
     }),
   );
+  return { committed, ending };
 }
 
-/** A tool shows its own result, but it may have died first, or never have got one. */
-async function showToolResults({ attempt, record, segments, draft }: OpenTurn): Promise<void> {
-  const committedTools = draft.reply.parts.slice(0, draft.firstNewPart).map(asToolPart);
-  for (const [index, { result, aliveAt, attempt: tries }] of record.calls.entries()) {
-    const toolCallId = segments.at(-1)?.calls[index]?.toolCallId;
-    const part = committedTools.findLast((tool) => tool && tool.toolCallId === toolCallId);
-    if (!part || hasResult(part)) continue;
-    if (result)
-      draft.write(
-        await attempt.persist(() => loadContent<UIMessageChunk>(attempt.runtime.db, result)),
-      );
-    else failToolPart(draft, part, aliveAt || tries > 1 ? OUTCOME_UNKNOWN : NEVER_RAN);
+async function takeStep(turn: ClaimedTurn): Promise<StepConclusion> {
+  const { attempt, session, record, sender, failedAttempts } = turn;
+  if (record.kind === 'message' || record.kind === 'answers') return takeChatStep(turn);
+  await sender.open(session, record, failedAttempts);
+  if (record.kind === 'raw') return takeHandlerStep(turn);
+  if (record.kind === 'close') {
+    await attempt.persist(() => applyClose(attempt.runtime.db, record));
+    return { calls: [], outcome: { status: 'completed', finishReason: 'stop' } };
   }
+  const outcome = turnFailure(
+    attempt.log,
+    'not_supported',
+    `The input is of kind "${record.kind}".`,
+  );
+  return { calls: [], outcome, ending: [dataEntry(terminalChunk(outcome))] };
+}
+
+async function lastEntry(
+  { attempt, session, record }: ClaimedTurn,
+  { outcome }: Pick<StepConclusion, 'outcome'>,
+): Promise<OutEntry> {
+  const { runtime, claim, persist } = attempt;
+  // A close reaches a running turn as a stop.
+  const mayBeClosed = record.kind === 'close' || outcome?.status === 'stopped';
+  const now = (mayBeClosed && (await persist(() => findSession(runtime.db, claim)))) || session;
+  const reason = { 'session-closed-reason': closedReasonOf(now) ?? undefined };
+  if (record.kind === 'close') return controlEntry('session-closed', reason);
+  return controlEntry('turn-complete', {
+    [IN_EVENT_HEADER]: record.seq < 0 ? undefined : record.seq,
+    'session-closed': now.closedAt && 'true',
+    ...reason,
+  });
 }

@@ -1,7 +1,7 @@
 import { asSchema, type ModelMessage, type Tool } from 'ai';
 import { TOOL_CONTEXT, type ToolContext } from '../sdk/tool-context.js';
 
-export type ToolEnd = { output: unknown } | { error: unknown } | { aborted: true };
+export type ToolEnd<Output = unknown> = { output: Output } | { error: unknown } | { aborted: true };
 
 interface Execution {
   toolCallId: string;
@@ -13,13 +13,19 @@ interface Execution {
   onPreliminary: (output: unknown) => Promise<void>;
 }
 
-/** Calls the author's code. It returns as soon as the signal aborts, even if the tool goes on. */
 export function executeTool(tool: Tool, execution: Execution): Promise<ToolEnd> {
-  const { signal } = execution.context;
+  return untilAborted(execution.context.signal, () => outputOf(tool, execution));
+}
+
+/** Calls the author's code. It returns as soon as the signal aborts, even if that code goes on. */
+export function untilAborted<Output>(
+  signal: AbortSignal,
+  run: () => Promise<Output>,
+): Promise<ToolEnd<Output>> {
   return new Promise((resolve) => {
     if (signal.aborted) return resolve({ aborted: true });
     signal.addEventListener('abort', () => resolve({ aborted: true }), { once: true });
-    outputOf(tool, execution).then(
+    run().then(
       (output) => resolve({ output }),
       (error: unknown) => resolve({ error }),
     );

@@ -2,7 +2,7 @@ import type { UIMessageChunk } from 'ai';
 import { errorText, ServiceUnavailableError } from '../protocol/errors.js';
 import { MAX_TOOL_RESULT_BYTES } from '../protocol/limits.js';
 import type { ToolRequest } from '../protocol/workflow.js';
-import { INLINE_BYTES, storeJson } from '../storage/content.js';
+import { INLINE_BYTES, storeText } from '../storage/content.js';
 import { finishCall } from '../storage/tool-calls.js';
 import type { Attempt } from './attempt.js';
 
@@ -60,7 +60,7 @@ export class ToolResults {
     const { runtime, claim, persist } = this.attempt;
     const inlineBytes = Math.min(INLINE_BYTES, INLINE_RESULTS_BYTES / this.callsInStep);
     const result = await persist(() =>
-      storeJson(runtime.db, claim, json, { scratchOfTurn: claim.turn, inlineBytes }),
+      storeText(runtime.db, claim, json, { scratchOfTurn: claim.turn, inlineBytes }),
     );
     await persist(() => finishCall(runtime.db, claim, result));
     await this.show(json);
@@ -68,9 +68,10 @@ export class ToolResults {
 
   private async show(json: string): Promise<void> {
     const { runtime, claim } = this.attempt;
-    const batch = { lane: `call${claim.call}`, number: this.batches++, chunks: [json] };
+    const entries = [{ kind: 'data', body: json } as const];
+    const batch = { lane: `call${claim.call}`, number: this.batches++, entries };
     try {
-      await runtime.out.append({ ...claim, segment: claim.step + 1 }, batch);
+      await runtime.out.append(claim, batch);
     } catch (error) {
       // The next step shows every stored result that is missing from the log.
       if (!(error instanceof ServiceUnavailableError)) throw error;

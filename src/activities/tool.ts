@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Tool } from 'ai';
 import { SupersededError } from '../protocol/errors.js';
-import { Reply } from '../protocol/reply.js';
 import type { ToolRequest } from '../protocol/workflow.js';
 import type { Agent } from '../sdk/define-agent.js';
 import type { CallRecord, SessionRecord, TurnRecord } from '../storage/records.js';
@@ -14,10 +13,12 @@ import { retryAfter, type Attempt } from './attempt.js';
 import { OUTCOME_UNKNOWN, STOPPED_WHILE_RUNNING } from './interruptions.js';
 import { findTool } from './model-tools.js';
 import { buildPrompt } from './prompt.js';
+import { agentOf } from './runtime.js';
 import { executeTool, type ToolEnd } from './tool-execution.js';
 import { ToolResults } from './tool-results.js';
 import { policyOf, toolRetryDelayMs, type FullPolicy } from './tool-retries.js';
-import { historyOf, type LoadedTurn } from './turn-loader.js';
+import { turnContext } from './turn-context.js';
+import { historyOf, replyOf, type LoadedTurn } from './turn-loader.js';
 
 /** During a deploy, another worker may have a tool that this one lacks. */
 const TRIES_TO_FIND_TOOL = 5;
@@ -27,6 +28,7 @@ type ToolAttempt = Attempt<ToolRequest>;
 interface OpenCall extends SegmentCall {
   attempt: ToolAttempt;
   session: SessionRecord;
+  record: TurnRecord;
   turn: LoadedTurn;
   policy: FullPolicy;
   results: ToolResults;
@@ -44,10 +46,10 @@ export async function runTool(attempt: ToolAttempt): Promise<void> {
 
   const turn = await persist(() => runtime.turns.load(session, record));
   const stored = turn.segments.at(-1)!.calls[claim.call]!;
-  const agent = runtime.agents.get(session.agentId);
+  const agent = agentOf(runtime, session);
   const policy = policyOf(agent, stored.toolName);
   const results = new ToolResults(attempt, stored.toolCallId, record.calls.length);
-  const call: OpenCall = { ...stored, attempt, session, turn, policy, results };
+  const call: OpenCall = { ...stored, attempt, session, record, turn, policy, results };
   if (state.aliveAt && !(await takeOver(call))) return;
 
   const tool = findTool(agent, call.toolName);
@@ -90,7 +92,7 @@ async function takeOver({ attempt, policy, results }: OpenCall): Promise<boolean
 async function run(call: OpenCall, agent: Agent, tool: Tool): Promise<void> {
   const { attempt, session, turn, policy, toolCallId } = call;
   const { runtime, claim, persist } = attempt;
-  const reply = Reply.from(turn.segments.flatMap(({ chunks }) => chunks));
+  const reply = replyOf(turn);
   const beforeStep = reply.parts.slice(
     0,
     reply.parts.findLastIndex(({ type }) => type === 'step-start'),
@@ -104,7 +106,7 @@ async function run(call: OpenCall, agent: Agent, tool: Tool): Promise<void> {
   const begun = (await persist(() => beginCall(runtime.db, claim)))?.calls[claim.call];
   if (!begun) {
     const record = await persist(() => findTurn(runtime.db, claim));
-    if (record?.stopRequested || !openState(attempt, record)) return;
+    if (record?.stoppedAt !== undefined || !openState(attempt, record)) return;
     throw new SupersededError();
   }
 
@@ -129,9 +131,8 @@ async function run(call: OpenCall, agent: Agent, tool: Tool): Promise<void> {
       context: {
         idempotencyKey: `${sessionId}-${turnNumber}-${step}-${claim.call}`,
         attempt: begun.attempt,
-        sessionId,
-        chatId: session.externalId,
-        turn: turnNumber,
+        ...turnContext(session, call.record),
+        clientData: structuredClone(turn.clientData),
         signal,
       },
       onPreliminary: (output) => call.results.showPreliminary(output),

@@ -14,6 +14,8 @@ const SAFE_TEXT: Record<TurnErrorCode, string> = {
   timed_out: 'The reply took longer than the agent allows.',
   worker_failed: 'The reply was interrupted at the same point too many times.',
   agent_failed: 'The agent failed.',
+  not_supported: 'This version of Everturn takes no actions and no hand-overs.',
+  not_pending: 'The tool calls that were answered are no longer waiting.',
 };
 
 /** Logs the whole error under a new id, and returns the outcome that names that id. */

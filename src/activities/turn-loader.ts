@@ -1,11 +1,13 @@
-import type { UIMessage } from 'ai';
+import type { UIMessage, UIMessageChunk } from 'ai';
 import { LRUCache } from 'lru-cache';
+import { applyAnswers, type Answered } from '../protocol/answers.js';
+import { Reply } from '../protocol/reply.js';
 import { branchFor, type InputRecord, type MessagePayload } from '../protocol/input.js';
 import { contentSize, loadContent } from '../storage/content.js';
 import type { Database } from '../storage/database.js';
 import { loadMessages, walkBranch, type StoredMessage } from '../storage/messages.js';
-import type { SessionRecord, TurnRecord } from '../storage/records.js';
-import { loadSegments, type Segment } from '../storage/segments.js';
+import type { SegmentSpan, SessionRecord, TurnRecord } from '../storage/records.js';
+import { loadSegment, segmentsOf, type SegmentCall } from '../storage/segments.js';
 
 /** Counted as JSON text. Parsed, with the prompts made from it, it takes about twice as much. */
 const CACHE_BYTES = 192 * 1024 * 1024;
@@ -17,13 +19,23 @@ export interface LoadedTurn {
   earlier: StoredMessage[];
   /** The user messages that the turn adds. */
   added: UIMessage[];
-  segments: Segment[];
+  /** Set when the turn continues the last reply, which is then not among `earlier`. */
+  answered?: Answered;
+  clientData: unknown;
+  segments: LoadedSegment[];
+}
+
+interface LoadedSegment {
+  last: number;
+  /** With runs of deltas joined. */
+  chunks: UIMessageChunk[];
+  calls: SegmentCall[];
 }
 
 interface Running {
   turn: number;
   input: MessagePayload;
-  segments: Segment[];
+  segments: LoadedSegment[];
   size: number;
 }
 
@@ -51,11 +63,18 @@ export class TurnLoader {
       this.loadRunning(record, cached?.running),
     ]);
     this.cache.set(session.sessionId, { branch, running });
+    const { input, segments } = running;
+    const common = { clientData: input.metadata, segments };
+    if (record.kind === 'answers') {
+      const callIds = JSON.parse(record.answeredJson!) as string[];
+      const answered = applyAnswers(branch.at(-1)?.message, input.message!, callIds);
+      return { ...common, earlier: branch.slice(0, -1), added: [], answered };
+    }
     const { keep, added } = branchFor(
       branch.map(({ message }) => message),
-      running.input,
+      input,
     );
-    return { earlier: branch.slice(0, keep), added, segments: running.segments };
+    return { ...common, earlier: branch.slice(0, keep), added };
   }
 
   /** Spares the next turn from reading back what this one has just stored. */
@@ -82,12 +101,24 @@ export class TurnLoader {
   private async loadRunning(record: TurnRecord, cached: Running | undefined): Promise<Running> {
     const usable = cached?.turn === record.turn && cached.segments.length <= record.segmentCount;
     const known = usable ? cached : await this.loadInput(record);
-    const loaded = await loadSegments(this.db, record, known.segments.length);
+    const spans = await segmentsOf(this.db, record, known.segments);
+    const loaded = await Promise.all(spans.map((span) => this.loadChunks(span)));
     return {
       ...known,
-      segments: [...known.segments, ...loaded.map(({ segment }) => segment)],
-      size: loaded.reduce((sum, { content }) => sum + contentSize(content), known.size),
+      segments: [...known.segments, ...loaded],
+      size: spans.reduce((sum, { content }) => sum + contentSize(content), known.size),
     };
+  }
+
+  private async loadChunks(span: SegmentSpan): Promise<LoadedSegment> {
+    const { records, calls } = await loadSegment(this.db, span);
+    const chunks: UIMessageChunk[] = [];
+    for (const { kind, body } of records) {
+      if (kind !== 'data') continue;
+      const chunk = JSON.parse(body) as UIMessageChunk;
+      if (!joinDelta(chunks.at(-1), chunk)) chunks.push(chunk);
+    }
+    return { last: span.last, chunks, calls };
   }
 
   private async loadInput({ turn, body }: TurnRecord): Promise<Running> {
@@ -99,4 +130,20 @@ export class TurnLoader {
 /** The conversation up to the turn's reply. */
 export function historyOf({ earlier, added }: LoadedTurn): UIMessage[] {
   return [...earlier.map(({ message }) => message), ...added];
+}
+
+/** The reply as far as it is committed. */
+export function replyOf({ segments, answered }: LoadedTurn): Reply {
+  return Reply.from(
+    segments.flatMap(({ chunks }) => chunks),
+    answered?.base,
+  );
+}
+
+function joinDelta(last: UIMessageChunk | undefined, chunk: UIMessageChunk): boolean {
+  if (last && 'delta' in last && 'delta' in chunk && last.id === chunk.id) {
+    Object.assign(last, chunk, { delta: last.delta + chunk.delta });
+    return true;
+  }
+  return false;
 }

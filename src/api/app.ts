@@ -1,28 +1,55 @@
 import express, { type Express } from 'express';
 import { RequestError } from '../protocol/errors.js';
-import { AgentDirectory } from './agent-directory.js';
-import { requireSecretKey, tenantOf } from './auth.js';
-import { chatRoutes } from './chat-routes.js';
+import { authenticate } from './access/caller.js';
+import { Throttle } from './access/throttle.js';
 import type { ApiContext } from './context.js';
 import { allowAnyOrigin } from './cors.js';
 import { answerError } from './errors.js';
-import { healthRoutes } from './health-routes.js';
+import { AgentDirectory } from './input/agent-directory.js';
+import { Intake } from './input/intake.js';
+import { openApiRoute } from './openapi.js';
 import { servePage } from './page.js';
-import { threadRoutes } from './thread-routes.js';
+import { handlerOf, type Route } from './route.js';
+import { chatRoutes } from './routes/chat-routes.js';
+import { healthRoutes } from './routes/health-routes.js';
+import { installationRoutes } from './routes/installation-routes.js';
+import { logRoutes } from './routes/log-routes.js';
+import { recordRoutes } from './routes/record-routes.js';
+import { sessionRoutes } from './routes/session-routes.js';
+import { threadRoutes } from './routes/thread-routes.js';
 
 export function createApp(context: ApiContext): Express {
   const agents = new AgentDirectory(context);
+  const intake = new Intake(context);
+  const throttle = new Throttle(context);
+  const routes = [
+    ...healthRoutes(context),
+    ...installationRoutes(agents),
+    ...sessionRoutes(context, agents, intake),
+    ...recordRoutes(context),
+    ...logRoutes(context, intake),
+    ...chatRoutes(context, agents, intake),
+    ...threadRoutes(context),
+  ];
+  routes.push(openApiRoute(routes));
+
   const app = express();
   app.disable('x-powered-by').disable('etag');
-  app.use(allowAnyOrigin, healthRoutes(context), servePage());
+  const mount = (route: Route): void => {
+    app[route.method](route.path, handlerOf(route, context, throttle));
+  };
+  app.use(allowAnyOrigin, servePage());
+  routes.filter(({ access }) => access === 'open').forEach(mount);
 
-  // Everything from here on is closed, whatever is added later.
-  app.use(requireSecretKey(context.settings.secretKey));
-  app.get('/api/v1/agents', async (_req, res) => {
-    res.json({ data: await agents.list(tenantOf(res)) });
+  // Everything from here on needs a credential, whatever is added later.
+  app.use(async (req, res, next) => {
+    res.setHeader('Cache-Control', 'no-store');
+    const caller = await authenticate(context.keys, req.headers.authorization);
+    await throttle.countRequest(caller);
+    res.locals.caller = caller;
+    next();
   });
-  app.use('/v1/ai-sdk/agents', chatRoutes(context, agents));
-  app.use('/v1/ai-sdk/threads', threadRoutes(context));
+  routes.filter(({ access }) => access !== 'open').forEach(mount);
   app.use((req) => {
     throw new RequestError('not_found', `There is no route ${req.method} ${req.path}.`);
   });

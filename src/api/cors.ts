@@ -1,12 +1,15 @@
 import type { RequestHandler } from 'express';
+import { FIRST_HEADER, TURN_HEADER } from '../protocol/stream-headers.js';
+
+const EXPOSED = `X-Stream-Version, X-Session-Settled, X-Should-Retry, X-RateLimit-Reset, Retry-After, ${TURN_HEADER}, ${FIRST_HEADER}`;
 
 /** Safe for any origin, because a credential is a header that the caller sets, never a cookie. */
 export const allowAnyOrigin: RequestHandler = (req, res, next) => {
   res.setHeader('Access-Control-Allow-Origin', '*');
-  res.setHeader('Access-Control-Expose-Headers', 'Retry-After');
+  res.setHeader('Access-Control-Expose-Headers', EXPOSED);
   res.setHeader('X-Content-Type-Options', 'nosniff');
   if (req.method !== 'OPTIONS') return next();
-  res.setHeader('Access-Control-Allow-Methods', 'GET, POST');
+  res.setHeader('Access-Control-Allow-Methods', 'GET, POST, PATCH, PUT, DELETE');
   // A "*" here would not cover Authorization.
   res.setHeader(
     'Access-Control-Allow-Headers',

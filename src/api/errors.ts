@@ -9,12 +9,19 @@ import type { ApiContext } from './context.js';
 /** The one place where errors become statuses. */
 export function answerError({ log }: ApiContext): ErrorRequestHandler {
   // eslint-disable-next-line @typescript-eslint/no-unused-vars -- Express knows it by its four parameters
-  return (error: unknown, _req, res, _next) => {
-    const { code, message } = asRequestError(error, log);
+  return (error: unknown, req, res, _next) => {
+    const { code, message, details } = asRequestError(error, log);
     if (res.headersSent) return void res.destroy();
-    if (code === 'service_unavailable' || code === 'too_many_waiting')
-      res.setHeader('Retry-After', '1');
-    res.status(ERROR_STATUS[code]).json({ error: message, code } satisfies ErrorBody);
+    const status = ERROR_STATUS[code];
+    const { closedReason, retryAfterMs = 1_000 } = details;
+    if (status === 401) res.setHeader('WWW-Authenticate', 'Bearer');
+    if (status === 429 || status === 503)
+      res.setHeader('Retry-After', Math.ceil(retryAfterMs / 1000) || 1);
+    if (status === 429) res.setHeader('X-RateLimit-Reset', Date.now() + retryAfterMs);
+    // Trigger.dev's REST client would otherwise try these five times.
+    if (status === 409 || status === 501) res.setHeader('X-Should-Retry', 'false');
+    const ok = req.path.endsWith('/append') ? false : undefined;
+    res.status(status).json({ ok, error: message, code, closedReason } satisfies ErrorBody);
   };
 }
 

@@ -4,6 +4,7 @@ import { isIPv6, type AddressInfo } from 'node:net';
 import type { Logger } from 'pino';
 import type { ApiSettings } from '../protocol/settings.js';
 import { Services } from '../storage/services.js';
+import type { Keyring } from './access/keyring.js';
 import { createApp } from './app.js';
 
 /** Longer than the 60 s of common load balancers, which would otherwise reuse a closed socket. */
@@ -19,13 +20,17 @@ export interface RunningApi {
 }
 
 /** Resolves as soon as the server listens. */
-export async function startApi(settings: ApiSettings, log: Logger): Promise<RunningApi> {
+export async function startApi(
+  settings: ApiSettings,
+  keys: Keyring,
+  log: Logger,
+): Promise<RunningApi> {
   const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS });
   await once(server.listen(settings.port, settings.host), 'listening');
 
   const services = new Services(settings);
   const closing = new AbortController();
-  server.on('request', createApp({ services, settings, log }));
+  server.on('request', createApp({ services, settings, keys, log }));
 
   const { address, port } = server.address() as AddressInfo;
   const host = address === '0.0.0.0' || address === '::' ? '127.0.0.1' : address;

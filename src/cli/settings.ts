@@ -33,6 +33,7 @@ type Rules<Fields> = { [Field in keyof Fields]: Rule<Fields[Field]> };
 const MAX_TIMER_MS = 2 ** 31 - 1;
 /** Temporal terminates a workflow at 51,200 events. */
 const MAX_RUN_EVENTS = 40_000;
+const MAX_RETENTION_MS = 100 * 365 * 86_400_000;
 const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'] as const;
 const DEV_SHUTDOWN_GRACE_MS = 2_000;
 
@@ -73,19 +74,29 @@ const COMMON_RULES: Rules<ServiceSettings & Pick<Settings, 'logLevel'>> = {
   taskQueue: text(/^\S{1,200}$/, 'a name of up to 200 characters without spaces'),
   heartbeatTimeoutMs: wholeNumber(1_000),
   maxRunEvents: wholeNumber(10, MAX_RUN_EVENTS),
+  outTtlMs: wholeNumber(1_000),
+  outRetentionMs: wholeNumber(1_000, MAX_RETENTION_MS),
   logLevel: {
     schema: z.string().toLowerCase().pipe(z.enum(LOG_LEVELS)),
     expected: `one of ${LOG_LEVELS.join(', ')}`,
   },
 };
 
+export const KEY_RULE: Rule<string> = {
+  ...text(
+    new RegExp(`^[!-~]{${MIN_SECRET_KEY_LENGTH},}$`),
+    `at least ${MIN_SECRET_KEY_LENGTH} characters long, in ASCII without spaces (\`openssl rand -hex 32\` makes one)`,
+  ),
+  secret: true,
+};
+
 const API_RULES: Rules<Omit<ApiSettings, keyof ServiceSettings>> = {
-  secretKey: {
-    ...text(
-      new RegExp(`^[!-~]{${MIN_SECRET_KEY_LENGTH},}$`),
-      `at least ${MIN_SECRET_KEY_LENGTH} characters long, in ASCII without spaces (\`openssl rand -hex 32\` makes one)`,
-    ),
-    secret: true,
+  secretKey: KEY_RULE,
+  secondSecretKey: KEY_RULE,
+  keysFile: text(/./, 'the path of a file'),
+  publicUrl: {
+    schema: z.url({ protocol: /^https?$/ }),
+    expected: 'a URL such as https://chat.example.com',
   },
   host: {
     schema: z.union([z.ipv6(), z.string().regex(/^[\w.-]+$/)]),
@@ -95,11 +106,15 @@ const API_RULES: Rules<Omit<ApiSettings, keyof ServiceSettings>> = {
   maxBodyBytes: wholeNumber(1_024),
   maxWaitingInputs: wholeNumber(1),
   slowReaderTimeoutMs: wholeNumber(1),
+  keepaliveMs: wholeNumber(1_000),
+  tokenRequestsPerMinute: wholeNumber(0),
+  tenantRequestsPerMinute: wholeNumber(0),
+  tokenMaxStreams: wholeNumber(0),
+  tenantMaxStreams: wholeNumber(0),
 };
 
 const WORKER_RULES: Rules<Omit<WorkerSettings, keyof ServiceSettings>> = {
   shutdownGraceMs: wholeNumber(0),
-  outTtlMs: wholeNumber(1_000),
   maxActivities: wholeNumber(1),
 };
 
@@ -107,7 +122,9 @@ export function readApiSettings(
   env: NodeJS.ProcessEnv,
   flags: ListenFlags = {},
 ): ApiSettings & Pick<Settings, 'logLevel'> {
-  return read({ ...COMMON_RULES, ...API_RULES }, env, { flags });
+  // Without a keys file, the secret key has no default.
+  const defaults = env.EVERTURN_KEYS_FILE?.trim() ? {} : { secretKey: undefined };
+  return read({ ...COMMON_RULES, ...API_RULES }, env, { flags, defaults });
 }
 
 export function readWorkerSettings(
@@ -118,7 +135,7 @@ export function readWorkerSettings(
 
 /** `secretKey` is empty when the environment has none. */
 export function readDevSettings(env: NodeJS.ProcessEnv, flags: ListenFlags = {}): Settings {
-  const defaults = { secretKey: '', shutdownGraceMs: DEV_SHUTDOWN_GRACE_MS };
+  const defaults = { shutdownGraceMs: DEV_SHUTDOWN_GRACE_MS };
   return read({ ...COMMON_RULES, ...API_RULES, ...WORKER_RULES }, env, { flags, defaults });
 }
 

@@ -1,25 +1,6 @@
 import { z } from 'zod';
-import { RequestError } from './errors.js';
-import { DEFAULT_PAGE_SIZE, MAX_ID_LENGTH, MAX_PAGE_SIZE } from './limits.js';
-
-// Ids are index keys and search attributes, and those stores would alter such characters.
-const idSchema = z
-  .string()
-  .min(1)
-  .max(MAX_ID_LENGTH)
-  .refine(
-    (id) => !/[\p{Cc}\p{Cs}]/u.test(id),
-    'must not hold control characters or half a surrogate pair',
-  );
-
-export const chatIdSchema = idSchema
-  .refine((id) => id === id.trim(), 'must not start or end with white space')
-  .refine((id) => id !== '.' && id !== '..', 'must not be "." or "..", which a URL cannot hold')
-  .refine((id) => !id.startsWith('session_'), 'must not start with "session_"')
-  .refine(
-    (id) => !id.includes(':channels:') && !id.endsWith(':out'),
-    'must not hold ":channels:" or end in ":out"',
-  );
+import { chatIdSchema, idSchema } from './fields.js';
+import { DEFAULT_PAGE_SIZE, MAX_PAGE_SIZE } from './limits.js';
 
 const providerMetadata = z.record(z.string(), z.record(z.string(), z.unknown())).optional();
 
@@ -50,6 +31,8 @@ const userPartSchema = z.looseObject({ type: z.string() }).superRefine((part, co
 });
 
 export const userMessageSchema = z.object({
+  id: idSchema,
+  role: z.literal('user'),
   parts: z
     .array(userPartSchema)
     .refine(
@@ -76,6 +59,7 @@ export const sendSchema = z
     trigger: z.enum(['submit-message', 'regenerate-message']).default('submit-message'),
     messageId: idSchema.nullish(),
     runId: idSchema.nullish(),
+    clientData: z.unknown().optional(),
   })
   .refine(
     (body) => body.message ?? (body.messages?.length || body.trigger === 'regenerate-message'),
@@ -85,7 +69,33 @@ export const sendSchema = z
     },
   );
 
-export const stopSchema = z.object({ messageId: idSchema.nullish() });
+const answerSchema = z.looseObject({
+  type: z.string(),
+  state: z.string().optional(),
+  toolCallId: z.string().optional(),
+  errorText: z.string().optional(),
+  approval: z
+    .looseObject({
+      id: z.string(),
+      approved: z.boolean().optional(),
+      reason: z.string().nullish(),
+    })
+    .optional(),
+});
+
+export const answersMessageSchema = z.object({ id: idSchema, parts: z.array(answerSchema) });
+
+export const stopSchema = z.object({
+  messageId: idSchema.nullish().describe('Names the turn by its user message or its reply'),
+});
+
+export const resumeQuerySchema = z.object({
+  turn: z.coerce.number().int().min(0).optional().describe('Default: the running turn'),
+});
+
+export const changesQuerySchema = z.object({
+  since: z.string().describe('The `revision` of a history page'),
+});
 
 const limit = z.coerce.number().int().min(1).max(MAX_PAGE_SIZE).default(DEFAULT_PAGE_SIZE);
 const NOT_A_CURSOR = 'must be the nextCursor of an earlier page';
@@ -106,16 +116,3 @@ export const chatListQuerySchema = z.object({
     .regex(/^\d{1,15}\.session_\w+$/, NOT_A_CURSOR)
     .optional(),
 });
-
-/** Parses `value`, or refuses the request with the name of the first bad field. */
-export function parseField<Schema extends z.ZodType>(
-  schema: Schema,
-  value: unknown,
-  ...at: PropertyKey[]
-): z.output<Schema> {
-  const parsed = schema.safeParse(value);
-  if (parsed.success) return parsed.data;
-  const [issue] = parsed.error.issues;
-  const field = z.core.toDotPath([...at, ...(issue?.path ?? [])]) || 'body';
-  throw new RequestError('invalid_request', `${field}: ${issue?.message}`);
-}

@@ -1,5 +1,6 @@
 import type { UIMessage } from 'ai';
-import type { Usage } from './usage.js';
+import { z } from 'zod';
+import { usageSchema } from './usage.js';
 
 /** Why a turn failed, in words that are safe to show. The worker's log has the rest under `id`. */
 export interface TurnError {
@@ -15,7 +16,9 @@ export type TurnErrorCode =
   | 'provider_unavailable'
   | 'timed_out'
   | 'worker_failed'
-  | 'agent_failed';
+  | 'agent_failed'
+  | 'not_supported'
+  | 'not_pending';
 
 /** What Everturn adds to the metadata of a reply that did not run straight through. */
 export interface ReplyMetadata {
@@ -37,63 +40,99 @@ export interface RetryNotice {
   fallback: boolean;
 }
 
-export interface AgentSummary {
-  id: string;
-  description: string | null;
-  model: string;
-  tools: string[];
-}
+/** The AI SDK's `UIMessage`. */
+export const messageSchema = z.object({
+  id: z.string(),
+  role: z.enum(['user', 'assistant', 'system']),
+  parts: z.array(z.looseObject({ type: z.string() })),
+  metadata: z.unknown().optional(),
+}) as unknown as z.ZodType<UIMessage>;
 
-export interface AgentList {
-  data: AgentSummary[];
-}
+export const dateSchema = z.iso.datetime();
 
-export interface ChatSummary {
+const agentSummarySchema = z.object({
+  id: z.string(),
+  /** `raw` is a `defineSession` handler, which has no model. */
+  kind: z.enum(['chat', 'raw']),
+  description: z.string().nullable(),
+  model: z.string().nullable(),
+  tools: z.array(z.string()),
+});
+export type AgentSummary = z.infer<typeof agentSummarySchema>;
+
+export const agentListSchema = z.object({ data: z.array(agentSummarySchema) });
+export type AgentList = z.infer<typeof agentListSchema>;
+
+const chatSummarySchema = z.object({
   /** The chat id. */
-  id: string;
-  sessionId: string;
-  agentId: string;
+  id: z.string(),
+  sessionId: z.string(),
+  agentId: z.string(),
   /** The start of the first user message. */
-  title: string;
-  createdAt: string;
-  updatedAt: string;
-}
+  title: z.string(),
+  createdAt: dateSchema,
+  updatedAt: dateSchema,
+});
+export type ChatSummary = z.infer<typeof chatSummarySchema>;
 
-export interface ChatList {
-  data: ChatSummary[];
-  nextCursor?: string;
-}
+export const chatListSchema = z.object({
+  data: z.array(chatSummarySchema),
+  nextCursor: z.string().optional(),
+});
+export type ChatList = z.infer<typeof chatListSchema>;
 
-export interface HistoryPage {
-  messages: UIMessage[];
+/** Changes whenever a turn is accepted or finished. */
+export const revisionSchema = z.object({ revision: z.string() });
+
+export const historyPageSchema = revisionSchema.extend({
+  messages: z.array(messageSchema),
   /** Pass it as `before` to get the page of older messages. */
-  nextCursor?: string;
+  nextCursor: z.string().optional(),
   /** True when a reply is running or waiting, and so missing from `messages`. */
-  running: boolean;
+  running: z.boolean(),
+  /** The id of the reply that is running. */
+  replyId: z.string().optional(),
+  closed: z.boolean(),
   /** Absent for a chat that has not begun. */
-  agentId?: string;
-  sessionId?: string;
-}
+  agentId: z.string().optional(),
+  sessionId: z.string().optional(),
+});
+export type HistoryPage = z.infer<typeof historyPageSchema>;
 
-export interface TurnUsage {
-  turn: number;
-  /** The id of the turn's reply. */
-  messageId: string;
-  status: 'running' | 'completed' | 'stopped' | 'failed';
-  usage: Usage;
-  steps: { model: string; usage: Usage }[];
-}
+export const stoppedSchema = z.object({ stopped: z.boolean() });
 
-export interface UsagePage {
-  /** The sum over all of the chat's finished turns. */
-  usage: Usage;
+export const turnUsageSchema = z.object({
+  turn: z.int(),
+  /** The id of the turn's reply, if it has one. */
+  messageId: z.string().optional(),
+  status: z.enum(['running', 'completed', 'stopped', 'failed']),
+  usage: usageSchema,
+  steps: z.array(z.object({ model: z.string(), usage: usageSchema })),
+});
+export type TurnUsage = z.infer<typeof turnUsageSchema>;
+
+export const usagePageSchema = z.object({
+  /** The sum over all of the session's finished turns. */
+  usage: usageSchema,
   /** Oldest first. */
-  turns: TurnUsage[];
+  turns: z.array(turnUsageSchema),
   /** Pass it as `before` to get the page of older turns. */
-  nextCursor?: string;
-}
+  nextCursor: z.string().optional(),
+});
+export type UsagePage = z.infer<typeof usagePageSchema>;
 
-export interface ErrorBody {
-  error: string;
-  code: string;
-}
+export const errorBodySchema = z.object({
+  error: z.string(),
+  code: z.string(),
+  /** On a refused append. */
+  ok: z.literal(false).optional(),
+  /** With the code `session_closed`. */
+  closedReason: z.string().nullable().optional(),
+});
+export type ErrorBody = z.infer<typeof errorBodySchema>;
+
+export const healthSchema = z.object({ ok: z.boolean() });
+
+export const readinessSchema = healthSchema.extend({
+  services: z.object({ mongodb: z.boolean(), redis: z.boolean(), temporal: z.boolean() }),
+});

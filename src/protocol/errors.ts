@@ -5,13 +5,22 @@ export class SetupError extends Error {
 
 export const ERROR_STATUS = {
   invalid_request: 400,
+  session_expired: 400,
   unauthorized: 401,
+  forbidden: 403,
   not_found: 404,
+  session_not_found: 404,
   unknown_agent: 404,
   agent_mismatch: 409,
+  not_pending: 409,
+  session_closed: 409,
   body_too_large: 413,
+  external_id_fixed: 422,
+  rate_limited: 429,
+  too_many_streams: 429,
   too_many_waiting: 429,
   internal_error: 500,
+  not_implemented: 501,
   service_unavailable: 503,
 } as const;
 
@@ -23,6 +32,7 @@ export class RequestError extends Error {
   constructor(
     readonly code: ErrorCode,
     message: string,
+    readonly details: { closedReason?: string | null; retryAfterMs?: number } = {},
   ) {
     super(message);
   }

@@ -3,16 +3,35 @@ import type { UIMessage } from 'ai';
 export interface MessagePayload {
   chatId: string;
   trigger: 'submit-message' | 'regenerate-message';
-  /** With an id that is already in the history, a submitted message is an edit. */
+  /**
+   * A user message with an id that is already in the history is an edit. An assistant message
+   * carries answers to its tool calls.
+   */
   message?: UIMessage;
   /** New user messages that came in the same request, ahead of `message`. */
   precedingMessages?: UIMessage[];
   /** The message to regenerate from. Without it, the last user message. */
   messageId?: string;
   runId?: string;
+  /** The client's data for this turn. */
+  metadata?: unknown;
 }
 
-/** One record of a session's `.in` log. */
+/** What the app vouches for in a token. */
+export type Claims = Record<string, unknown>;
+
+/**
+ * `message`: a reply to user messages. `answers`: the last reply goes on with answers to its tool
+ * calls. `raw`: a record for a session that is not a chat. `close`: the session's end.
+ * `action` and `handover` end with an error, because no agent can take them.
+ */
+export type TurnKind = 'message' | 'answers' | 'raw' | 'close' | 'action' | 'handover';
+
+export function hasReply({ kind }: { kind: TurnKind }): boolean {
+  return kind === 'message' || kind === 'answers';
+}
+
+/** The records of `.in` that Everturn writes itself. A client's may hold more, or be any text. */
 export type InputRecord = { kind: 'message'; payload: MessagePayload } | { kind: 'stop' };
 
 export interface Branch {
@@ -26,16 +45,22 @@ export function branchFor(
   history: Pick<UIMessage, 'id' | 'role'>[],
   input: MessagePayload,
 ): Branch {
-  const { message, precedingMessages = [] } = input;
+  const { precedingMessages = [] } = input;
+  const message = input.trigger === 'submit-message' ? input.message : undefined;
   const targetId = message?.id ?? input.messageId;
   const target = history.findLastIndex(({ id }) => id === targetId);
 
-  if (input.trigger === 'regenerate-message' && (target >= 0 || !message)) {
+  if (!message) {
     const upToTarget = target >= 0 ? history.slice(0, target + 1) : history;
     return { keep: upToTarget.findLastIndex(({ role }) => role === 'user') + 1, added: [] };
   }
   return {
     keep: target >= 0 ? target : history.length,
-    added: message ? [...precedingMessages, message] : [],
+    added: [...precedingMessages, message].map(asUserMessage),
   };
+}
+
+/** Without whatever else a client put on it. */
+export function asUserMessage({ id, parts, metadata }: UIMessage): UIMessage {
+  return { id, role: 'user', parts, ...(metadata !== undefined && { metadata }) };
 }

@@ -5,6 +5,17 @@ export const MAX_JSON_DEPTH = 128;
 
 export const MAX_NEW_MESSAGES = 50;
 
+export const MAX_IMPORTED_MESSAGES = 10_000;
+
+/** One appended record, and a session's metadata or trigger configuration. */
+export const MAX_RECORD_BYTES = 1024 * 1024;
+
+/** A file that a worker fetches for the model. */
+export const MAX_DOWNLOAD_BYTES = 64 * 1024 * 1024;
+
+/** Claims travel in a header, and proxies commonly allow one 8 kB. */
+export const MAX_CLAIMS_BYTES = 4 * 1024;
+
 export const DEFAULT_PAGE_SIZE = 100;
 export const MAX_PAGE_SIZE = 1_000;
 

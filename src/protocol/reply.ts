@@ -21,7 +21,7 @@ export interface ToolPart {
   providerExecuted?: boolean;
   callProviderMetadata?: ProviderMetadata;
   resultProviderMetadata?: ProviderMetadata;
-  approval?: { id: string };
+  approval?: { id: string; approved?: boolean; reason?: string; inputSchemaInput?: unknown };
 }
 
 export function asToolPart(part: Part): ToolPart | undefined {
@@ -38,6 +38,19 @@ export function toolNameOf(part: ToolPart): string {
 
 export function hasResult(part: ToolPart): boolean {
   return part.state.startsWith('output-') && !part.preliminary;
+}
+
+/** The calls that are ours to answer, not the provider's. */
+export function ownCalls(parts: Part[]): ToolPart[] {
+  return parts
+    .map(asToolPart)
+    .filter((part): part is ToolPart => part !== undefined && !part.providerExecuted);
+}
+
+/** The parts from the last `step-start` on. */
+export function lastStep(parts: Part[]): Part[] {
+  const start = parts.findLastIndex(({ type }) => type === 'step-start');
+  return parts.slice(Math.max(0, start));
 }
 
 /** Text and reasoning chunks name their part by its place, so any process can address it. */
@@ -63,10 +76,19 @@ export class Reply {
   readonly parts: Part[] = [];
   /** Between `start-step` and `finish-step`. */
   stepOpen = false;
+  /** It has had its `start` chunk. */
+  started = false;
   private stepStart = 0;
 
-  static from(chunks: Iterable<UIMessageChunk>): Reply {
+  /** `base` is the stored message that the chunks continue. It is not changed. */
+  static from(chunks: Iterable<UIMessageChunk>, base?: UIMessage): Reply {
     const reply = new Reply();
+    if (base) {
+      reply.id = base.id;
+      reply.metadata = base.metadata as ReplyMetadata | undefined;
+      for (const part of base.parts) reply.parts.push({ ...part });
+      reply.stepStart = base.parts.findLastIndex(({ type }) => type === 'step-start') + 1;
+    }
     for (const chunk of chunks) reply.apply(chunk);
     return reply;
   }
@@ -85,10 +107,11 @@ export class Reply {
     switch (chunk.type) {
       case 'start':
         this.id = chunk.messageId ?? this.id;
+        this.started = true;
         return;
       case 'message-metadata': {
         const added = everturnMetadata({ metadata: chunk.messageMetadata });
-        this.metadata = { everturn: { ...this.metadata?.everturn, ...added } };
+        this.metadata = { ...this.metadata, everturn: { ...this.metadata?.everturn, ...added } };
         return;
       }
       case 'start-step':
@@ -124,11 +147,16 @@ export class Reply {
         part.rawInput = ((part.rawInput as string | undefined) ?? '') + chunk.inputTextDelta;
         return;
       }
-      case 'tool-approval-request':
-        Object.assign(this.tool(chunk.toolCallId), {
+      case 'tool-approval-request': {
+        const { type, toolCallId, approvalId: id, ...details } = chunk;
+        Object.assign(this.tool(toolCallId), {
           state: 'approval-requested',
-          approval: { id: chunk.approvalId },
+          approval: { id, ...details },
         });
+        return;
+      }
+      case 'tool-output-denied':
+        this.tool(chunk.toolCallId).state = 'output-denied';
         return;
       case 'tool-output-available':
       case 'tool-output-error':

@@ -9,10 +9,21 @@ export interface ServiceSettings {
   heartbeatTimeoutMs: number;
   /** A workflow run continues as new once its history has this many events. */
   maxRunEvents: number;
+  /** How long a session's `.out` log stays in Redis after its last turn. */
+  outTtlMs: number;
+  /** How long MongoDB keeps a chat's `.out` records. The messages stay for good. */
+  outRetentionMs: number;
 }
 
 export interface ApiSettings extends ServiceSettings {
+  /** The default tenant's key. Empty when all keys come from `keysFile`. */
   secretKey: string;
+  /** The default tenant's other key, while keys are being rotated. Empty for none. */
+  secondSecretKey: string;
+  /** The path of a file of tenants and their keys. Empty for none. */
+  keysFile: string;
+  /** The address by which clients reach the API. Empty: as each request says. */
+  publicUrl: string;
   host: string;
   /** 0 picks a free port. */
   port: number;
@@ -21,13 +32,18 @@ export interface ApiSettings extends ServiceSettings {
   maxWaitingInputs: number;
   /** A reader that takes no bytes for this long is dropped. */
   slowReaderTimeoutMs: number;
+  /** An unfinished turn gets a `keepalive` record after this much silence. */
+  keepaliveMs: number;
+  /** For these four, 0 means no limit. */
+  tokenRequestsPerMinute: number;
+  tenantRequestsPerMinute: number;
+  tokenMaxStreams: number;
+  tenantMaxStreams: number;
 }
 
 export interface WorkerSettings extends ServiceSettings {
   /** How long running steps and tools may go on after the worker is told to stop. */
   shutdownGraceMs: number;
-  /** How long a session's `.out` log stays in Redis after its last turn. */
-  outTtlMs: number;
   /** Steps and tool calls that one worker runs at once. */
   maxActivities: number;
 }
@@ -45,9 +61,19 @@ export const DEFAULT_SETTINGS = {
   maxBodyBytes: 64 * 1024 * 1024,
   maxWaitingInputs: 100,
   slowReaderTimeoutMs: 30_000,
+  keepaliveMs: 30_000,
+  secretKey: '',
+  secondSecretKey: '',
+  keysFile: '',
+  publicUrl: '',
+  tokenRequestsPerMinute: 600,
+  tenantRequestsPerMinute: 0,
+  tokenMaxStreams: 50,
+  tenantMaxStreams: 0,
   shutdownGraceMs: 20_000,
   outTtlMs: 15 * 60_000,
+  outRetentionMs: 7 * 24 * 3_600_000,
   maxActivities: 1_000,
-} as const satisfies Omit<ApiSettings & WorkerSettings, 'secretKey'>;
+} as const satisfies ApiSettings & WorkerSettings;
 
 export const MIN_SECRET_KEY_LENGTH = 24;

@@ -1,3 +1,5 @@
+import { z } from 'zod';
+
 const TOKEN_KINDS = [
   'inputTokens',
   'outputTokens',
@@ -6,11 +8,20 @@ const TOKEN_KINDS = [
   'cachedInputTokens',
 ] as const;
 
-/** Token counts as the provider reported them. `null` is unknown, which is not zero. */
-export type Usage = Record<(typeof TOKEN_KINDS)[number], number | null> & {
+const count = z.number().nullable();
+
+export const usageSchema = z.object({
+  inputTokens: count,
+  outputTokens: count,
+  totalTokens: count,
+  reasoningTokens: count,
+  cachedInputTokens: count,
   /** Model calls that may have been billed but are missing from the counts. */
-  unreportedCalls: number;
-};
+  unreportedCalls: z.int(),
+});
+
+/** Token counts as the provider reported them. `null` is unknown, which is not zero. */
+export type Usage = z.infer<typeof usageSchema>;
 
 export const NO_USAGE: Usage = {
   inputTokens: null,

@@ -50,6 +50,12 @@ export interface ToolRequest extends StepRequest {
   call: number;
 }
 
+export interface TurnEnd {
+  done: true;
+  turnTimeoutMs?: number;
+  /** The session is closed or deleted, so the run ends too. */
+  endsSession?: true;
+}
+
 export type StepVerdict =
-  | { done: true; turnTimeoutMs?: number }
-  | { done: false; step: number; calls: { call: number; toolName: string }[] };
+  TurnEnd | { done: false; step: number; calls: { call: number; toolName: string }[] };

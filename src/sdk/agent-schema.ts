@@ -46,18 +46,30 @@ const toolPolicySchema = z.strictObject({
     .optional(),
 });
 
+const commonFields = {
+  id: z.string().regex(/^\w[\w.-]{0,127}$/, 'must be 1 to 128 letters, digits, "-", "_" or "."'),
+  description: z.string().optional(),
+  maxRetries: z.int().min(0).optional(),
+  retryDelayMs: durationMs.optional(),
+  turnTimeout: z.number().positive().optional(),
+};
+
+const handlerSchema = z.strictObject({
+  ...commonFields,
+  initialState: z.json().optional(),
+  onInput: functionSchema,
+  timeoutMs: durationMs.optional(),
+});
+
 const agentSchema = z
   .strictObject({
     ...Object.fromEntries(SDK_SETTINGS.map((name) => [name, z.unknown().optional()])),
-    id: z.string().regex(/^\w[\w.-]{0,127}$/, 'must be 1 to 128 letters, digits, "-", "_" or "."'),
-    description: z.string().optional(),
+    ...commonFields,
     model: modelSchema,
     fallbackModels: z.array(modelSchema).optional(),
     instructions: z.union([z.string(), z.looseObject({}), z.array(z.looseObject({}))]).optional(),
     tools: z.record(z.string(), z.looseObject({ execute: functionSchema.optional() })).optional(),
     stopWhen: z.union([functionSchema, z.array(functionSchema)]).optional(),
-    maxRetries: z.int().min(0).optional(),
-    retryDelayMs: durationMs.optional(),
     timeout: z
       .union([
         durationMs,
@@ -66,7 +78,6 @@ const agentSchema = z
       .optional(),
     toolPolicies: z.record(z.string(), toolPolicySchema.optional()).optional(),
     maxToolResultChars: z.int().min(100).optional(),
-    turnTimeout: z.number().positive().optional(),
   })
   .superRefine(({ tools = {}, toolPolicies = {} }, context) => {
     for (const name of Object.keys(toolPolicies).filter((key) => !Object.hasOwn(tools, key))) {
@@ -79,12 +90,20 @@ const agentSchema = z
   });
 
 export function checkAgentSettings(settings: unknown): void {
-  const faults = agentSchema.safeParse(settings).error?.issues.map((issue) => {
+  check('defineAgent', agentSchema, settings);
+}
+
+export function checkHandlerSettings(settings: unknown): void {
+  check('defineSession', handlerSchema, settings);
+}
+
+function check(caller: string, schema: z.ZodType, settings: unknown): void {
+  const faults = schema.safeParse(settings).error?.issues.map((issue) => {
     const message =
       issue.code === 'unrecognized_keys'
         ? `Everturn has no setting named ${issue.keys.map((key) => `"${key}"`).join(' or ')}`
         : issue.message;
     return issue.path.length > 0 ? `${z.core.toDotPath(issue.path)}: ${message}` : message;
   });
-  if (faults) throw new TypeError(`defineAgent: ${faults.join('; ')}`);
+  if (faults) throw new TypeError(`${caller}: ${faults.join('; ')}`);
 }

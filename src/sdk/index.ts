@@ -1,4 +1,11 @@
 export { defineAgent, type Agent, type AgentSettings } from './define-agent.js';
+export {
+  defineSession,
+  type HandlerContext,
+  type SessionHandler,
+  type SessionHandlerSettings,
+  type SessionInput,
+} from './define-session.js';
 export { toolContext, type ToolContext } from './tool-context.js';
 export { FinalError, RetryableError } from './tool-errors.js';
 export type { ToolPolicy } from './tool-policy.js';
@@ -17,3 +24,4 @@ export type {
   UsagePage,
 } from '../protocol/chat-responses.js';
 export type { Usage } from '../protocol/usage.js';
+export type { Claims } from '../protocol/input.js';

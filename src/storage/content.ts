@@ -21,10 +21,10 @@ export function storeContent(
   value: unknown,
   placement?: Placement,
 ): Promise<Content> {
-  return storeJson(db, session, JSON.stringify(value), placement);
+  return storeText(db, session, JSON.stringify(value), placement);
 }
 
-export async function storeJson(
+export async function storeText(
   db: Database,
   session: SessionRef,
   json: string,
@@ -42,10 +42,14 @@ export async function storeJson(
   return { fileId: upload.id.toHexString(), bytes };
 }
 
-export async function loadContent<Value>(db: Database, content: Content): Promise<Value> {
-  if ('json' in content) return JSON.parse(content.json) as Value;
+export async function loadText(db: Database, content: Content): Promise<string> {
+  if ('json' in content) return content.json;
   const download = db.files.openDownloadStream(new mongoose.Types.ObjectId(content.fileId));
-  return JSON.parse((await buffer(download)).toString()) as Value;
+  return (await buffer(download)).toString();
+}
+
+export async function loadContent<Value>(db: Database, content: Content): Promise<Value> {
+  return JSON.parse(await loadText(db, content)) as Value;
 }
 
 export function contentSize(content: Content): number {
@@ -53,17 +57,30 @@ export function contentSize(content: Content): number {
 }
 
 export async function discardContent(db: Database, content: Content): Promise<void> {
-  if ('fileId' in content) await db.files.delete(new mongoose.Types.ObjectId(content.fileId));
+  if ('fileId' in content) await discardFiles(db, [new mongoose.Types.ObjectId(content.fileId)]);
 }
 
-export async function discardScratch(
+export function discardScratch(db: Database, turn: TurnRef): Promise<void> {
+  return discardAllContent(db, turn, { 'metadata.scratchOfTurn': turn.turn });
+}
+
+export async function discardAllContent(
   db: Database,
-  { tenant, sessionId, turn }: TurnRef,
+  { tenant, sessionId }: SessionRef,
+  filter: object = {},
 ): Promise<void> {
-  const scratch = db.files.find({
+  const files = db.files.find({
     'metadata.tenant': tenant,
     'metadata.sessionId': sessionId,
-    'metadata.scratchOfTurn': turn,
+    ...filter,
   });
-  for (const { _id } of await scratch.toArray()) await db.files.delete(_id);
+  await discardFiles(db, await files.map(({ _id }) => _id).toArray());
+}
+
+/** The driver's own delete throws on a repeat, and a crash inside it leaves the bytes for good. */
+async function discardFiles(db: Database, ids: mongoose.Types.ObjectId[]): Promise<void> {
+  if (ids.length === 0) return;
+  const connection = db.sessions.db;
+  await connection.collection('content.chunks').deleteMany({ files_id: { $in: ids } });
+  await connection.collection('content.files').deleteMany({ _id: { $in: ids } });
 }

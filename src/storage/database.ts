@@ -5,7 +5,7 @@ import type {
   AgentRecord,
   MessageRecord,
   SegmentRecord,
-  SessionRecord,
+  SessionDetails,
   TurnRecord,
 } from './records.js';
 
@@ -31,7 +31,12 @@ const sessionSchema = schemaOf({ ...owned, externalId: String, createdAt: Date }
     { tenant: 1, externalId: 1 },
     { unique: true, partialFilterExpression: { externalId: { $exists: true } } },
   )
-  .index({ tenant: 1, createdAt: -1, sessionId: -1 });
+  .index(
+    { tenant: 1, requestKey: 1 },
+    { unique: true, partialFilterExpression: { requestKey: { $exists: true } } },
+  )
+  .index({ tenant: 1, createdAt: -1, sessionId: -1 })
+  .index({ purgeAt: 1 }, { sparse: true });
 
 const inputSchema = schemaOf(
   { ...owned, seq: Number, turn: Number, keys: [String], body: Mixed },
@@ -47,10 +52,13 @@ const messageSchema = schemaOf({ ...owned, position: Number, content: Mixed }, '
   { unique: true },
 );
 
-const segmentSchema = schemaOf(
-  { ...owned, turn: Number, index: Number, content: Mixed },
-  'segments',
-).index({ tenant: 1, sessionId: 1, turn: 1, index: 1 }, { unique: true });
+const segmentSchema = schemaOf({ ...owned, last: Number, content: Mixed }, 'segments')
+  .index({ tenant: 1, sessionId: 1, ofTurn: 1, last: 1 }, { unique: true })
+  .index(
+    { tenant: 1, sessionId: 1, key: 1 },
+    { unique: true, partialFilterExpression: { key: { $exists: true } } },
+  )
+  .index({ expireAt: 1 }, { sparse: true });
 
 const agentSchema = schemaOf(
   { v: Number, tenant: String, taskQueue: String, summary: Mixed },
@@ -68,10 +76,10 @@ export class Database {
     this.connection.on('error', () => {});
   }
 
-  get sessions(): Model<SessionRecord> {
+  get sessions(): Model<SessionDetails> {
     return this.model('Session');
   }
-  /** Typed as turns, which most are. A stop has only the fields of an InputDocument. */
+  /** Typed as turns, which most are. The others have only the fields of an InputDocument. */
   get inputs(): Model<TurnRecord> {
     return this.model('Input');
   }
@@ -131,6 +139,9 @@ export class Database {
     return this.connection.models[name] as Model<Record>;
   }
 }
+
+/** For a write that a crash of MongoDB may lose, because it is repeated or costs no work. */
+export const UNJOURNALED = { writeConcern: { w: 1, journal: false } } as const;
 
 /** The filter that starts every query about a session. */
 export function within({ tenant, sessionId }: SessionRef): SessionRef {

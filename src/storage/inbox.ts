@@ -1,15 +1,16 @@
-import type { SessionRef, TurnRef } from '../protocol/ids.js';
-import type { InputRecord } from '../protocol/input.js';
+import { newId, type SessionRef, type TurnRef } from '../protocol/ids.js';
 import { insertedUnlessPresent, within, type Database } from './database.js';
-import { FORMAT_VERSION, type Content, type InputDocument, type TurnRecord } from './records.js';
+import { FORMAT_VERSION, type InputDocument, type TurnRecord } from './records.js';
 import { FIRST_TRY, turnFilter } from './turns.js';
 
 /** Time for the API's own signal to arrive before the sweeper sends another. */
 const FIRST_WAKE_MS = 2_000;
 const MAX_WAKE_MS = 30_000;
 
-export type InputHead = Pick<InputDocument, 'seq' | 'turnCount'>;
-export type KnownTurn = Pick<TurnRecord, 'turn' | 'keys'>;
+export type InputHead = Pick<InputDocument, 'seq' | 'turnCount' | 'kind'>;
+export type KnownInput = Pick<InputDocument, 'seq' | 'keys' | 'stops'> & { turn?: number };
+
+export const EMPTY_INBOX: InputHead = { seq: -1, turnCount: 0 };
 
 /** A user message's id is its idempotency key. */
 export function messageKey(messageId: string): string {
@@ -17,18 +18,39 @@ export function messageKey(messageId: string): string {
 }
 
 export async function lastInput(db: Database, session: SessionRef): Promise<InputHead> {
-  const last = await db.inputs.findOne(within(session), 'seq turnCount').sort({ seq: -1 }).lean();
-  return last ?? { seq: -1, turnCount: 0 };
+  const last = await db.inputs
+    .findOne({ ...within(session), seq: { $gte: -1 } }, 'seq turnCount kind')
+    .sort({ seq: -1 })
+    .lean();
+  return last ?? EMPTY_INBOX;
 }
 
-export function turnsWithKeys(
+export async function inputsWithKeys(
   db: Database,
   session: SessionRef,
   keys: string[],
-): Promise<KnownTurn[]> {
+): Promise<KnownInput[]> {
+  if (keys.length === 0) return [];
   return db.inputs
-    .find({ ...within(session), keys: { $in: keys } }, 'turn keys')
+    .find({ ...within(session), keys: { $in: keys } }, 'seq turn keys stops')
     .hint({ tenant: 1, sessionId: 1, keys: 1 })
+    .lean();
+}
+
+/** The records of `.in` from number `first` on. A session's close is not one of them. */
+export function inputsFrom(
+  db: Database,
+  session: SessionRef,
+  first: number,
+  limit: number,
+): Promise<Pick<InputDocument, 'seq' | 'body' | 'createdAt'>[]> {
+  return db.inputs
+    .find(
+      { ...within(session), seq: { $gte: first }, kind: { $ne: 'close' } },
+      'seq body createdAt',
+    )
+    .sort({ seq: 1 })
+    .limit(limit)
     .lean();
 }
 
@@ -60,36 +82,29 @@ export function turnsUpTo(
     .lean();
 }
 
-function nextInput(
-  session: SessionRef,
-  after: InputHead,
-  keys: string[],
-  body: Content,
-): InputDocument {
-  const { seq, turnCount } = after;
-  return {
-    v: FORMAT_VERSION,
-    ...within(session),
-    seq: seq + 1,
-    turnCount,
-    keys,
-    body,
-    createdAt: new Date(),
-  };
-}
+/** A record for `.in`. With a `kind` it starts a turn. */
+export type NewInput = Pick<InputDocument, 'keys' | 'body' | 'kind' | 'stops'> &
+  Pick<TurnRecord, 'replyId' | 'messageId' | 'digest' | 'answeredJson' | 'claimsJson'>;
 
-/** Appends an input that starts a turn. False when another took its number or one of its keys. */
-export function appendTurn(
+/** False when another record took its number or one of its keys. */
+export function appendInput(
   db: Database,
   session: SessionRef,
   after: InputHead,
-  { keys, body, ...fields }: Pick<TurnRecord, 'keys' | 'body' | 'replyId' | 'messageId' | 'digest'>,
+  input: NewInput,
 ): Promise<boolean> {
-  const record: TurnRecord = {
-    ...nextInput(session, after, keys, body),
-    ...fields,
+  const record: InputDocument = {
+    v: FORMAT_VERSION,
+    ...within(session),
+    ...input,
+    // The unique index takes two empty lists for the same key.
+    keys: input.keys.length > 0 ? input.keys : [newId('input')],
+    seq: after.seq + 1,
+    turnCount: after.turnCount + (input.kind ? 1 : 0),
+    createdAt: new Date(),
+  };
+  const progress: Partial<TurnRecord> = {
     turn: after.turnCount,
-    turnCount: after.turnCount + 1,
     wakeAt: new Date(Date.now() + FIRST_WAKE_MS),
     fence: 0,
     segmentCount: 0,
@@ -97,37 +112,28 @@ export function appendTurn(
     steps: [],
     calls: [],
   };
-  return insertedUnlessPresent(db.inputs.insertMany([record], { lean: true }));
+  const document = input.kind ? { ...record, ...progress } : record;
+  return insertedUnlessPresent(db.inputs.insertMany([document], { lean: true }));
 }
 
-/** Marks a turn as stopped, unless it has ended. True when the turn has the mark now. */
-export async function requestStop(db: Database, turn: TurnRef): Promise<boolean> {
+/** Marks a turn as stopped by record `stopSeq`, unless it has ended. True when it has the mark. */
+export async function markStopped(db: Database, turn: TurnRef, stopSeq: number): Promise<boolean> {
   const { matchedCount } = await db.inputs.updateOne(
     { ...turnFilter(turn), outcome: { $exists: false } },
-    { $set: { stopRequested: true, wakeAt: new Date(Date.now() + FIRST_WAKE_MS) } },
+    { $min: { stoppedAt: stopSeq, wakeAt: new Date(Date.now() + FIRST_WAKE_MS) } },
   );
   return matchedCount > 0;
 }
 
-/** Adds a turn's stop to `.in`, once. */
-export async function appendStop(db: Database, turn: TurnRef): Promise<void> {
-  const keys = [`stop:${turn.turn}`];
-  const body = { json: JSON.stringify({ kind: 'stop' } satisfies InputRecord) };
-  while ((await turnsWithKeys(db, turn, keys)).length === 0) {
-    const record = nextInput(turn, await lastInput(db, turn), keys, body);
-    if (await insertedUnlessPresent(db.inputs.insertMany([record], { lean: true }))) return;
-  }
-}
-
 export type OverdueTurn = TurnRef &
-  Pick<TurnRecord, 'stopRequested' | 'createdAt' | 'wakeAt' | 'segmentCount'>;
+  Pick<TurnRecord, 'kind' | 'stoppedAt' | 'createdAt' | 'wakeAt' | 'segmentCount' | 'outFirst'>;
 
-/** Unfinished turns whose signal may have been lost. The one query that spans tenants. */
+/** Unfinished turns whose signal may have been lost. This query spans tenants. */
 export function overdueTurns(db: Database, limit: number): Promise<OverdueTurn[]> {
   return db.inputs
     .find(
       { wakeAt: { $lte: new Date() } },
-      'tenant sessionId turn stopRequested createdAt wakeAt segmentCount',
+      'tenant sessionId turn kind stoppedAt createdAt wakeAt segmentCount outFirst',
     )
     .sort({ wakeAt: 1 })
     .limit(limit)

@@ -1,5 +1,5 @@
 import type { UIMessage } from 'ai';
-import type { SessionRef, TurnRef } from '../protocol/ids.js';
+import type { SessionRef } from '../protocol/ids.js';
 import { contentSize, loadContent, storeContent } from './content.js';
 import { insertedUnlessPresent, within, type Database } from './database.js';
 import { FORMAT_VERSION, type MessageRecord } from './records.js';
@@ -16,6 +16,7 @@ export interface StoredMessage {
 }
 
 const LINK_BATCH = 200;
+const MESSAGES_A_READ = 20;
 
 /** The branch that ends at `head`, newest first, without content. */
 export async function* walkBranch(
@@ -60,10 +61,22 @@ export async function loadMessages(
   );
 }
 
+/** Oldest first, a few at a time, so that a long history is never in memory at once. */
+export async function* streamMessages(
+  db: Database,
+  session: SessionRef,
+  positions: number[],
+): AsyncGenerator<UIMessage> {
+  for (let from = 0; from < positions.length; from += MESSAGES_A_READ) {
+    const batch = await loadMessages(db, session, positions.slice(from, from + MESSAGES_A_READ));
+    yield* batch.map(({ message }) => message);
+  }
+}
+
 /** Adds a chain of messages below `parent`, the last at position `last`. A repeat changes nothing. */
 export async function addMessages(
   db: Database,
-  turn: TurnRef,
+  turn: SessionRef & { turn?: number },
   messages: UIMessage[],
   { parent, last }: { parent: number | null; last: number },
 ): Promise<StoredMessage[]> {

@@ -1,33 +1,27 @@
 import type { Redis } from 'ioredis';
 import { SupersededError } from '../protocol/errors.js';
 import type { SessionRef, TurnRef } from '../protocol/ids.js';
-import { APPEND, OPEN, READ, REBUILD } from './out-scripts.js';
+import type { OutEntry, OutRecord } from '../protocol/out.js';
+import * as lua from './out-scripts.js';
 import { fromRedis } from './redis.js';
 import type { Claim } from './turns.js';
 
-const SCRIPTS = {
-  everturnOpen: OPEN,
-  everturnAppend: APPEND,
-  everturnRebuild: REBUILD,
-  everturnRead: READ,
-};
 const READ_BYTES = 128 * 1024;
 
+type Script = keyof typeof lua;
 type Argument = string | number;
-type ScriptReply = [state: string, next?: string, chunks?: string[]];
+type StreamEntry = [id: string, fields: string[]];
+type ScriptReply = [state: string, seq?: string, entries?: StreamEntry[], at?: string];
 type ScriptedRedis = Redis &
-  Record<keyof typeof SCRIPTS, (args: Argument[]) => Promise<ScriptReply>>;
+  Record<`everturn${Script}`, (args: Argument[]) => Promise<ScriptReply>>;
 
-/** A claim, and the segment of the reply that its chunks belong to. */
-export interface OutWriter extends Claim {
-  segment: number;
-}
-
-/** Chunks are JSON text here, so a reader can pass them on without parsing. */
 export interface LogReply<State extends string> {
   state: State;
-  next: number;
-  chunks: string[];
+  /** After a write, the number of its first record. Otherwise as each method says. */
+  seq: number;
+  /** When the write was made. */
+  at: number;
+  records: OutRecord[];
 }
 
 export interface Batch {
@@ -37,91 +31,130 @@ export interface Batch {
   number: number;
   /** Given by the writer that opened the log. A log that ends earlier has lost records. */
   expectedNext?: number;
-  chunks: string[];
-  /** Ends the turn. */
-  complete?: { inputSeq: number; ttlMs: number };
+  entries: OutEntry[];
+  /** Nothing more is added until the turn is complete, or opened again. */
+  seal?: boolean;
 }
 
-/** The stream's key, which is also the channel that tells of new records. */
+/**
+ * What a session's channel tells. `out`: Redis has new records. `in`: the inbox has.
+ * `stored`: MongoDB has news that Redis lacks.
+ */
+export type News = 'out' | 'in' | 'stored';
+
+/** The stream's key, which is also the session's channel. */
 export function outKey({ tenant, sessionId }: SessionRef): string {
   // The braces keep a session's keys on one node of a Redis Cluster.
   return `everturn:${tenant}:{${sessionId}}:out`;
 }
 
-/** The sessions' `.out` logs. */
+/** The live end of the sessions' `.out` logs. Redis gives out the numbers. */
 export class OutLog {
   private readonly redis: ScriptedRedis;
 
-  constructor(redis: Redis) {
-    for (const [name, lua] of Object.entries(SCRIPTS))
-      redis.defineCommand(name, { lua, numberOfKeys: 2 });
+  constructor(
+    redis: Redis,
+    private readonly ttlMs: number,
+  ) {
+    for (const [name, source] of Object.entries(lua))
+      redis.defineCommand(`everturn${name}`, { lua: source });
     this.redis = redis as ScriptedRedis;
   }
 
-  /** `untouched` promises that no attempt has written for this turn, so that `floor` is exact. */
-  open(
-    writer: OutWriter,
-    floor: number,
-    untouched: boolean,
-  ): Promise<LogReply<'open' | 'complete' | 'damaged'>> {
-    return this.write('everturnOpen', writer, [floor, untouched ? 1 : 0]);
-  }
-
-  append(writer: OutWriter, batch: Batch): Promise<LogReply<'ok' | 'lost'>> {
-    const { lane, number, expectedNext = '', complete, chunks } = batch;
-    return this.write('everturnAppend', writer, [
-      lane,
-      number,
-      expectedNext,
-      complete?.inputSeq ?? '',
-      complete?.ttlMs ?? '',
-      ...chunks,
-    ]);
-  }
-
-  rebuild(
-    writer: OutWriter,
-    floor: number,
-    committed: string[],
-    uncommitted: string[],
-  ): Promise<LogReply<'ok'>> {
-    return this.write('everturnRebuild', writer, [
-      floor,
-      committed.length,
-      ...committed,
-      ...uncommitted,
-    ]);
-  }
-
   /**
-   * Reads from `cursor`, or from the turn's start. `absent`: the turn has not begun, or Redis no
-   * longer has it. `rebuilt`: the cursor belongs to a log that was lost.
+   * `exact` promises that no number from `floor` on has been given out, so that a missing log can
+   * begin there. `seq` is the next number.
    */
-  read(
-    turn: TurnRef,
-    cursor?: number,
-  ): Promise<LogReply<'more' | 'waiting' | 'complete' | 'absent' | 'rebuilt'>> {
-    return this.run('everturnRead', turn, [turn.turn, cursor ?? '', READ_BYTES]);
+  open(
+    claim: Claim,
+    { from, floor, exact }: { from: number; floor: number; exact: boolean },
+  ): Promise<LogReply<'open' | 'damaged'>> {
+    return this.run('OPEN', claim, [claim.turn, claim.fence, from, floor, Number(exact)]);
   }
 
-  private write<State extends string>(
-    script: keyof typeof SCRIPTS,
-    writer: OutWriter,
-    args: Argument[],
-  ): Promise<LogReply<State>> {
-    return this.run(script, writer, [writer.turn, writer.fence, writer.segment, ...args]);
+  append(claim: Claim, batch: Batch): Promise<LogReply<'ok' | 'lost'>> {
+    const { lane, number, expectedNext = '', seal = false, entries } = batch;
+    const head = [claim.turn, claim.fence, lane, number, expectedNext, Number(seal)];
+    return this.run(
+      'APPEND',
+      claim,
+      head.concat(entries.flatMap(({ kind, body }) => [kind, body])),
+    );
+  }
+
+  /** `seq` is the next number. */
+  restore(claim: Claim, floor: number, records: OutRecord[]): Promise<LogReply<'ok'>> {
+    return this.run('RESTORE', claim, [claim.turn, claim.fence, floor, ...numbered(records)]);
+  }
+
+  /** `ending` may be empty, when another attempt stored the turn. `next` follows its last record. */
+  async complete(turn: TurnRef, next: number, ending: OutRecord[]): Promise<void> {
+    await this.run('COMPLETE', turn, [turn.turn, next, this.ttlMs, ...numbered(ending)]);
+  }
+
+  /** False when the log is missing, and `exact` does not allow it to begin at `floor`. */
+  async provide(session: SessionRef, floor: number, exact: boolean): Promise<boolean> {
+    return (await this.run('PROVIDE', session, [floor, Number(exact), this.ttlMs])).state === 'ok';
+  }
+
+  /** With `quietMs`, the record is added only to a log that has been silent for that long. */
+  appendOutside(
+    session: SessionRef,
+    { kind, body }: OutEntry,
+    { key, floor, quietMs = 0 }: { key: string; floor: number; quietMs?: number },
+  ): Promise<LogReply<'ok' | 'lost' | 'sealed' | 'recent'>> {
+    return this.run(
+      'APPEND_OUTSIDE',
+      session,
+      [floor, this.ttlMs, quietMs, kind, body, key],
+      ':keys',
+    );
+  }
+
+  /** `behind`: the log begins at `seq`, above the cursor. Otherwise `seq` is the next number. */
+  read(
+    session: SessionRef,
+    cursor: number,
+  ): Promise<LogReply<'more' | 'current' | 'behind' | 'absent'>> {
+    return this.run('READ', session, [cursor, READ_BYTES]);
+  }
+
+  /** Readers also look by themselves when they may have missed this, so a failure is no loss. */
+  announce(session: SessionRef, news: News): void {
+    this.redis.publish(outKey(session), news).catch(() => {});
+  }
+
+  async remove(session: SessionRef): Promise<void> {
+    const key = outKey(session);
+    await fromRedis(this.redis.del(key, `${key}:meta`, `${key}:keys`));
+    this.announce(session, 'stored');
   }
 
   private async run<State extends string>(
-    script: keyof typeof SCRIPTS,
+    script: Script,
     session: SessionRef,
     args: Argument[],
+    ...moreKeys: string[]
   ): Promise<LogReply<State>> {
-    const key = outKey(session);
-    const [state, next, chunks = []] = await fromRedis(
-      this.redis[script]([key, `${key}:meta`, ...args]),
+    const keys = ['', ':meta', ...moreKeys].map((suffix) => outKey(session) + suffix);
+    const [state, seq, entries = [], at] = await fromRedis(
+      this.redis[`everturn${script}`]([keys.length, ...keys, ...args]),
     );
     if (state === 'superseded') throw new SupersededError();
-    return { state: state as State, next: Number(next), chunks };
+    return { state: state as State, seq: Number(seq), at: Number(at), records: entries.map(parse) };
   }
+}
+
+function numbered(records: OutRecord[]): Argument[] {
+  return records.flatMap(({ seq, turn = '', at, kind, body }) => [seq, turn, at, kind, body]);
+}
+
+function parse([id, [, turn, , at, kind, body = '']]: StreamEntry): OutRecord {
+  return {
+    seq: parseInt(id),
+    at: Number(at),
+    turn: turn ? Number(turn) : undefined,
+    kind: kind as OutRecord['kind'],
+    body,
+  };
 }

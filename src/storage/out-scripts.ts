@@ -1,12 +1,11 @@
 // The Lua behind `.out`. KEYS are the session's stream and a hash that describes it:
-//   next                   the number of the next record
-//   server                 the Redis process that holds the log; another may have lost its end
-//   turn, turnStart        the newest turn and its first record
-//   prevTurn, prevStart    the same for the turn before, which is all that is kept besides
-//   fence                  the newest step attempt
-//   segment, segmentStart  where the records begin that MongoDB may not hold yet
-//   complete               1 once the turn has its turn-complete
-//   lane:<name>            a writer's fence and last batch
+//   start, next       the stream holds every record from `start` to below `next`
+//   server            the Redis process that holds the log; another may have lost its end
+//   turn, turnStart   the newest turn and its first record
+//   phase             of that turn: open, sealed while its end is being stored, or complete
+//   fence             the newest step attempt
+//   lastAt            when the newest record was written
+//   lane:<name>       a writer's fence and last batch, and the number that the batch began at
 
 const PRELUDE = `
 local stream, meta = KEYS[1], KEYS[2]
@@ -25,9 +24,11 @@ local function serverId()
   return type(info) == 'string' and string.match(info, 'run_id:(%x+)') or ''
 end
 
-local function hasRecords()
-  return next ~= nil and (next == tonumber(log.turnStart) or redis.call('EXISTS', stream) == 1)
+local function readable()
+  return next ~= nil and (next == tonumber(log.start) or redis.call('EXISTS', stream) == 1)
 end
+
+local function intact(floor) return readable() and next >= floor and log.server == serverId() end
 
 local function superseded(turn, fence)
   local newest = tonumber(log.turn)
@@ -41,125 +42,163 @@ end
 
 local function now()
   local time = redis.call('TIME')
-  return int(time[1] * 1000 + math.floor(time[2] / 1000))
+  return time[1] * 1000 + math.floor(time[2] / 1000)
 end
 
-local function addChunks(turn, first, last)
-  local at = now()
-  for i = first, last do
-    redis.call('XADD', stream, entryId(next), 'turn', turn, 'at', at, 'chunk', ARGV[i])
-    next = next + 1
-  end
-end
-`;
-
-/** Fences off earlier attempts and returns what they wrote since the last commit. */
-export const OPEN = `${PRELUDE}
-local turn, fence, segment = tonumber(ARGV[1]), tonumber(ARGV[2]), tonumber(ARGV[3])
-local floor, untouched = tonumber(ARGV[4]), ARGV[5] == '1'
-if superseded(turn, fence) then return {'superseded'} end
-
-local server = serverId()
-local intact = hasRecords() and log.server == server and next >= floor
-local chunks = {}
-if tonumber(log.turn) == turn then
-  redis.call('HSET', meta, 'fence', ARGV[2])
-  if tonumber(log.segment) == segment and hasRecords() then
-    for _, entry in ipairs(redis.call('XRANGE', stream, entryId(tonumber(log.segmentStart)), '+')) do
-      if entry[2][5] == 'chunk' then chunks[#chunks + 1] = entry[2][6] end
-    end
-  end
-  for name in pairs(log) do
-    if string.sub(name, 1, 5) == 'lane:' then redis.call('HDEL', meta, name) end
-  end
-  local state = log.complete == '1' and 'complete' or intact and 'open' or 'damaged'
-  return {state, int(next), chunks}
+local function add(seq, turn, at, kind, body)
+  redis.call('XADD', stream, entryId(seq), 'turn', turn, 'at', at, kind, body)
 end
 
-if not intact and not untouched then return {'damaged', '0', chunks} end
-redis.call('DEL', meta)
-if intact then
-  redis.call('XTRIM', stream, 'MINID', entryId(tonumber(log.turnStart)))
-  redis.call('HSET', meta, 'prevTurn', log.turn, 'prevStart', log.turnStart)
-else
-  redis.call('DEL', stream)
+local function restart(floor)
   next = math.max(next or 0, floor)
+  redis.call('DEL', stream, meta)
+  redis.call('HSET', meta, 'start', int(next), 'next', int(next), 'server', serverId())
 end
-redis.call('HSET', meta, 'next', int(next), 'server', server, 'turn', ARGV[1], 'turnStart', int(next),
-  'fence', ARGV[2], 'segment', ARGV[3], 'segmentStart', int(next))
-expireIn(RUNNING_TTL_MS)
-return {'open', int(next), chunks}
+
+local function trimBelow(seq)
+  if seq <= tonumber(log.start) then return end
+  redis.call('XTRIM', stream, 'MINID', entryId(seq))
+  redis.call('HSET', meta, 'start', int(seq))
+end
+
+-- From ARGV[first] on: number, turn, time, kind and body of each record.
+local function addNumbered(first)
+  for i = first, #ARGV, 5 do add(tonumber(ARGV[i]), ARGV[i + 1], ARGV[i + 2], ARGV[i + 3], ARGV[i + 4]) end
+end
 `;
 
-/** Numbers and adds a batch of chunks, and at the end of a turn its turn-complete. */
-export const APPEND = `${PRELUDE}
-local turn, fence, segment = tonumber(ARGV[1]), tonumber(ARGV[2]), tonumber(ARGV[3])
-local lane, batch, expectedNext = 'lane:' .. ARGV[4], ARGV[2] .. ':' .. ARGV[5], tonumber(ARGV[6])
-local inputSeq, ttlMs = ARGV[7], ARGV[8]
+/** Fences off earlier attempts, and returns the entries from `from` on, which are not committed. */
+export const OPEN = `${PRELUDE}
+local turn, fence, from = tonumber(ARGV[1]), tonumber(ARGV[2]), tonumber(ARGV[3])
+local floor, exact = tonumber(ARGV[4]), ARGV[5] == '1'
 if superseded(turn, fence) then return {'superseded'} end
-if log[lane] and tonumber(string.match(log[lane], '^%d+')) > fence then return {'superseded'} end
-
-if not hasRecords() or tonumber(log.turn) ~= turn then return {'lost'} end
-if expectedNext then
-  if next < expectedNext or tonumber(log.fence) ~= fence then return {'lost'} end
-elseif log.server ~= serverId() then
-  return {'lost'}
+local whole = intact(floor)
+for name in pairs(log) do
+  if string.sub(name, 1, 5) == 'lane:' then redis.call('HDEL', meta, name) end
 end
--- The answer to this very batch was lost.
-if log[lane] == batch then return {'ok', int(next)} end
-if log.complete == '1' then return {'superseded'} end
 
-if tonumber(log.segment) ~= segment then
-  redis.call('HSET', meta, 'segment', ARGV[3], 'segmentStart', int(next))
+if tonumber(log.turn) == turn then
+  if log.phase == 'complete' then return {'superseded'} end
+  redis.call('HSET', meta, 'fence', ARGV[2], 'phase', 'open')
+  local first = entryId(math.max(from, tonumber(log.turnStart)))
+  return {whole and 'open' or 'damaged', int(next), redis.call('XRANGE', stream, first, '+')}
 end
-addChunks(ARGV[1], 9, #ARGV)
-if inputSeq ~= '' then
-  redis.call('XADD', stream, entryId(next), 'turn', ARGV[1], 'at', now(), 'turn-complete', inputSeq)
-  next = next + 1
-  redis.call('HSET', meta, 'complete', 1)
-end
-redis.call('HSET', meta, 'next', int(next), lane, batch)
-expireIn(inputSeq ~= '' and ttlMs or RUNNING_TTL_MS)
-redis.call('PUBLISH', stream, '')
-return {'ok', int(next)}
-`;
 
-/** Replaces a lost or damaged log with the turn so far, under new and higher numbers. */
-export const REBUILD = `${PRELUDE}
-if superseded(tonumber(ARGV[1]), tonumber(ARGV[2])) then return {'superseded'} end
-next = math.max(next or 0, tonumber(ARGV[4]))
-local start, committed = next, tonumber(ARGV[5])
-redis.call('DEL', stream, meta)
-addChunks(ARGV[1], 6, #ARGV)
-redis.call('HSET', meta, 'next', int(next), 'server', serverId(), 'turn', ARGV[1], 'turnStart', int(start),
-  'fence', ARGV[2], 'segment', ARGV[3], 'segmentStart', int(start + committed))
+if not whole and not exact then return {'damaged', '0'} end
+if whole then trimBelow(tonumber(log.turnStart) or 0) else restart(floor) end
+redis.call('HSET', meta, 'turn', ARGV[1], 'turnStart', int(next), 'fence', ARGV[2], 'phase', 'open')
 expireIn(RUNNING_TTL_MS)
-redis.call('PUBLISH', stream, '')
+return {'open', int(next)}
+`;
+
+/** Numbers and adds a batch. Sealing keeps the numbers after it free for the end of the turn. */
+export const APPEND = `${PRELUDE}
+local turn, fence, lane = tonumber(ARGV[1]), tonumber(ARGV[2]), 'lane:' .. ARGV[3]
+local batch, expectedNext, seal = ARGV[2] .. ':' .. ARGV[4], tonumber(ARGV[5]), ARGV[6] == '1'
+if superseded(turn, fence) then return {'superseded'} end
+local lastBatch, lastFirst, lastAt = string.match(log[lane] or '', '^(%S+) (%d+) (%d+)')
+if lastBatch and tonumber(string.match(lastBatch, '^%d+')) > fence then return {'superseded'} end
+
+if not intact(expectedNext or 0) or tonumber(log.turn) ~= turn then return {'lost'} end
+if expectedNext and tonumber(log.fence) ~= fence then return {'lost'} end
+-- The answer to this very batch was lost.
+if lastBatch == batch then return {'ok', lastFirst, {}, lastAt} end
+if log.phase ~= 'open' then return {'superseded'} end
+
+local first, at = int(next), int(now())
+for i = 7, #ARGV, 2 do
+  add(next, ARGV[1], at, ARGV[i], ARGV[i + 1])
+  next = next + 1
+end
+redis.call('HSET', meta, 'next', int(next), 'lastAt', at, lane, batch .. ' ' .. first .. ' ' .. at,
+  'phase', seal and 'sealed' or 'open')
+expireIn(RUNNING_TTL_MS)
+if #ARGV > 6 then redis.call('PUBLISH', stream, 'out') end
+return {'ok', first, {}, at}
+`;
+
+/** Puts uncommitted records back under their own numbers, and goes on far above any that was lost. */
+export const RESTORE = `${PRELUDE}
+if superseded(tonumber(ARGV[1]), tonumber(ARGV[2])) then return {'superseded'} end
+restart(tonumber(ARGV[3]))
+local start = ARGV[4] or int(next)
+addNumbered(4)
+redis.call('HSET', meta, 'start', start, 'turn', ARGV[1], 'turnStart', start, 'fence', ARGV[2], 'phase', 'open')
+expireIn(RUNNING_TTL_MS)
+redis.call('PUBLISH', stream, 'out')
 return {'ok', int(next)}
 `;
 
-/** Returns a bounded batch of one turn's chunks. */
-export const READ = `${PRELUDE}
-local turn, cursor, maxBytes = tonumber(ARGV[1]), tonumber(ARGV[2]), tonumber(ARGV[3])
-if not hasRecords() or tonumber(log.turn) < turn or (cursor and cursor > next) then return {'absent'} end
-local start = tonumber(log.turn) == turn and log.turnStart or tonumber(log.prevTurn) == turn and log.prevStart
-if not start then return {'absent'} end
-if cursor and cursor < tonumber(start) then return {'rebuilt'} end
+/** Adds the end of a stored turn. Where that does not fit the log, readers are sent to MongoDB. */
+export const COMPLETE = `${PRELUDE}
+local turn, after, ttlMs, first = tonumber(ARGV[1]), tonumber(ARGV[2]), ARGV[3], tonumber(ARGV[4])
+local news = 'stored'
+if tonumber(log.turn) == turn and log.phase ~= 'complete' then
+  if first and log.phase == 'sealed' and next == first and intact(0) then
+    addNumbered(4)
+    news = 'out'
+  else
+    redis.call('DEL', stream)
+    redis.call('HSET', meta, 'start', int(math.max(next, after)))
+  end
+  redis.call('HSET', meta, 'next', int(math.max(next, after)), 'phase', 'complete', 'lastAt', int(now()))
+  expireIn(ttlMs)
+end
+redis.call('PUBLISH', stream, news)
+return {'ok'}
+`;
 
-cursor = cursor or tonumber(start)
-local chunks, bytes = {}, 0
+/** Makes sure of a log for a writer outside any turn. `floor` is above every number given out. */
+export const PROVIDE = `${PRELUDE}
+if intact(tonumber(ARGV[1])) then return {'ok'} end
+if ARGV[2] ~= '1' then return {'lost'} end
+restart(tonumber(ARGV[1]))
+expireIn(ARGV[3])
+return {'ok'}
+`;
+
+/** Adds a record that belongs to no turn. KEYS[3] has the numbers of recent keys, for a repeat. */
+export const APPEND_OUTSIDE = `${PRELUDE}
+local floor, ttlMs, quietMs = tonumber(ARGV[1]), ARGV[2], tonumber(ARGV[3])
+local earlier = redis.call('ZSCORE', KEYS[3], ARGV[6])
+if earlier then return {'ok', int(tonumber(earlier)), {}, int(now())} end
+if not intact(floor) then return {'lost'} end
+local at = now()
+if quietMs > 0 and at - (tonumber(log.lastAt) or 0) < quietMs then return {'recent'} end
+if log.phase == 'sealed' then return {'sealed'} end
+
+add(next, '', int(at), ARGV[4], ARGV[5])
+redis.call('HSET', meta, 'next', int(next + 1), 'lastAt', int(at))
+redis.call('ZADD', KEYS[3], int(next), ARGV[6])
+redis.call('ZREMRANGEBYRANK', KEYS[3], 0, -1001)
+redis.call('PEXPIRE', KEYS[3], ttlMs)
+if log.phase == 'open' then
+  expireIn(RUNNING_TTL_MS)
+else
+  -- Between turns nothing else trims the log.
+  trimBelow(next - 100)
+  expireIn(ttlMs)
+end
+redis.call('PUBLISH', stream, 'out')
+return {'ok', int(next), {}, int(at)}
+`;
+
+/** Returns a bounded batch from a cursor on, or the log's start if that lies ahead. */
+export const READ = `${PRELUDE}
+local cursor, maxBytes = tonumber(ARGV[1]), tonumber(ARGV[2])
+if not readable() then return {'absent'} end
+if cursor < tonumber(log.start) then return {'behind', log.start} end
+
+local entries, bytes = {}, 0
 while cursor < next and bytes < maxBytes do
-  local entries = redis.call('XRANGE', stream, entryId(cursor), '+', 'COUNT', 32)
-  if #entries == 0 then return {'absent'} end
-  for _, entry in ipairs(entries) do
-    local record = entry[2]
-    if tonumber(record[2]) ~= turn then return {'absent'} end
-    cursor = cursor + 1
-    if record[5] == 'turn-complete' then return {'complete', int(cursor), chunks} end
-    chunks[#chunks + 1] = record[6]
-    bytes = bytes + #record[6]
+  local found = redis.call('XRANGE', stream, entryId(cursor), '+', 'COUNT', 32)
+  if #found == 0 then break end
+  for _, entry in ipairs(found) do
+    entries[#entries + 1] = entry
+    cursor = tonumber(string.match(entry[1], '^%d+')) + 1
+    bytes = bytes + #entry[2][6] + 64
     if bytes >= maxBytes then break end
   end
 end
-return {cursor < next and 'more' or 'waiting', int(cursor), chunks}
+return {bytes >= maxBytes and 'more' or 'current', int(next), entries}
 `;

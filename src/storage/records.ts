@@ -1,7 +1,9 @@
 // The shapes of what MongoDB holds. docs/upgrades.md says how to change them.
+// A field whose name ends in `Json` holds JSON text, which keeps every key and character.
 import type { FinishReason } from 'ai';
 import type { AgentSummary } from '../protocol/chat-responses.js';
 import type { SessionRef } from '../protocol/ids.js';
+import type { TurnKind } from '../protocol/input.js';
 import type { TurnOutcome } from '../protocol/outcome.js';
 import type { Usage } from '../protocol/usage.js';
 
@@ -11,38 +13,62 @@ interface Versioned {
   v: number;
 }
 
-/** A JSON value as text, which keeps every key and character: in the document, or in GridFS. */
+/** Text, most often JSON: in the document, or in GridFS. */
 export type Content = { json: string } | { fileId: string; bytes: number };
 
 export interface SessionRecord extends SessionRef, Versioned {
-  externalId: string;
+  externalId?: string;
+  /** Finds a repeated create that has no external id. */
+  requestKey?: string;
   agentId: string;
-  titleJson: string;
+  kind: AgentSummary['kind'];
+  type: string;
+  titleJson?: string;
   createdAt: Date;
   updatedAt: Date;
+  expiresAt?: Date;
+  closedAt?: Date;
+  closedReasonJson?: string;
+  /** Hides a session that is not whole yet, or deleted. The sweeper removes it at this time. */
+  purgeAt?: Date;
   /** The position of the newest message on the current branch. */
   head: number | null;
   messageCount: number;
-  /** Turns whose messages are in the tree. */
+  /** Every earlier turn is finished, and its messages are in the tree. */
   turnsStored: number;
-  /** Turns whose `turn-complete` is on `.out` too. */
-  turnsCompleted: number;
-  /** No later `.out` record may have a lower number. */
-  outFloor: number;
+  /** The `.out` number of the last finished turn's last record, and that turn's `.in` number. */
+  lastTurn?: { outSeq: number; inSeq: number };
+  /** No new `.out` record may have a lower number. */
+  outNext: number;
+  /** Writers outside a turn that may hold a number which `outNext` does not cover yet. */
+  outWriters?: string[];
+  /** The head message's calls that wait for a client. */
+  pendingJson?: string;
+  /** The state of a session that is not a chat. */
+  state?: Content;
   usage: Usage;
+}
+
+/** The fields that only the Sessions API reads. */
+export interface SessionDetails extends SessionRecord {
+  tagsJson: string[];
+  configTagsJson: string[];
+  metadataJson: string;
+  triggerConfigJson: string;
 }
 
 /** A node of the message tree. It never changes, and its parent has a lower position. */
 export interface MessageRecord extends SessionRef, Versioned {
   position: number;
   parent: number | null;
-  turn: number;
+  /** Absent for an imported message. */
+  turn?: number;
   messageId: string;
   role: 'user' | 'assistant' | 'system';
   content: Content;
 }
 
-/** One record of `.in`. */
+/** One record of `.in`. What a session is created with has numbers below 0, which no reader gets. */
 export interface InputDocument extends SessionRef, Versioned {
   seq: number;
   /** The turns that the inbox holds up to and including this record. */
@@ -51,6 +77,10 @@ export interface InputDocument extends SessionRef, Versioned {
   keys: string[];
   body: Content;
   createdAt: Date;
+  /** Absent when the record starts no turn. */
+  kind?: TurnKind;
+  /** The turn that a stop is meant for. */
+  stops?: number;
 }
 
 /**
@@ -58,22 +88,29 @@ export interface InputDocument extends SessionRef, Versioned {
  * document, so a condition on its fence shuts out a superseded attempt without a transaction.
  */
 export interface TurnRecord extends InputDocument {
+  kind: TurnKind;
   turn: number;
-  replyId: string;
+  replyId?: string;
   /** The user message that the turn answers. */
   messageId?: string;
-  /** Tells a repeated edit from a new one. */
+  /** Tells a repeated edit or answer from a new one. */
   digest?: string;
+  /** The ids of the calls that the turn answers. */
+  answeredJson?: string;
+  claimsJson?: string;
   /** When the sweeper signals the turn again. Absent once nothing is left to do. */
   wakeAt?: Date;
-  stopRequested?: true;
+  /** The `.in` number of the turn's first stop. */
+  stoppedAt?: number;
   startedAt?: Date;
   /** The fence of the newest step attempt. */
   fence: number;
-  /** Commits so far. Each holds one segment of the reply's chunks. */
+  /** Commits so far. Each holds one segment of the turn's `.out` records. */
   segmentCount: number;
   /** The newest segment. Earlier ones are SegmentRecords. */
-  segment?: Content;
+  segment?: SegmentSpan;
+  /** The number of the turn's first record, once that is committed. */
+  outFirst?: number;
   /** The fences of the attempts since the last commit, by the step that they were sent to run. */
   attempts?: Record<string, number[]>;
   retry: RetryState;
@@ -81,7 +118,10 @@ export interface TurnRecord extends InputDocument {
   /** The tool calls of the newest step. */
   calls: CallRecord[];
   outcome?: TurnOutcome;
+  /** Absent when the turn adds nothing to the history. */
   replyPosition?: number;
+  /** The state that the turn leaves, until the session has it. */
+  state?: Content;
 }
 
 export interface RetryState {
@@ -112,11 +152,20 @@ export interface CallRecord {
   result?: Content;
 }
 
-/** Part of a reply that is still running. It is removed when the message is stored. */
-export interface SegmentRecord extends SessionRef, Versioned {
-  turn: number;
-  index: number;
+export interface SegmentSpan {
+  /** The number of its last record. */
+  last: number;
   content: Content;
+}
+
+/** A stretch of `.out`: what one step committed, or one record from outside any turn. */
+export interface SegmentRecord extends SessionRef, SegmentSpan, Versioned {
+  /** Records from outside a turn can fall between those of a step, so the two are read apart. */
+  ofTurn: boolean;
+  turn?: number;
+  /** An operator's idempotency key. */
+  key?: string;
+  expireAt?: Date;
 }
 
 export interface AgentRecord extends Versioned {

@@ -1,13 +1,19 @@
-import type { UIMessageChunk } from 'ai';
-import type { TurnRef } from '../protocol/ids.js';
-import { discardScratch, loadContent } from './content.js';
-import { insertedUnlessPresent, type Database } from './database.js';
-import { FORMAT_VERSION, type Content, type TurnRecord } from './records.js';
+import type { SessionRef, TurnRef } from '../protocol/ids.js';
+import type { OutRecord } from '../protocol/out.js';
+import { discardContent, discardScratch, loadContent, storeContent } from './content.js';
+import { insertedUnlessPresent, UNJOURNALED, within, type Database } from './database.js';
+import {
+  FORMAT_VERSION,
+  type SegmentRecord,
+  type SegmentSpan,
+  type SessionRecord,
+  type TurnRecord,
+} from './records.js';
 import { turnFilter } from './turns.js';
 
-/** The chunks of a reply between two commits, and the tool calls that they leave to run. */
+/** A turn's records between two commits, and the tool calls that they leave to run. */
 export interface Segment {
-  chunks: UIMessageChunk[];
+  records: OutRecord[];
   calls: SegmentCall[];
 }
 
@@ -18,59 +24,120 @@ export interface SegmentCall {
   rawInput?: unknown;
 }
 
+interface PackedSegment {
+  turn?: number;
+  records: [seq: number, at: number, kind: OutRecord['kind'], body: string][];
+  calls: SegmentCall[];
+}
+
 export class MissingSegmentError extends Error {
   override readonly name = 'MissingSegmentError';
 }
 
-/** The stored segments of a running turn, from number `first` on. */
-export async function loadSegments(
+/** Undefined for a segment without records, which only a turn that is dropped has. */
+export async function storeSegment(
+  db: Database,
+  session: SessionRef,
+  { records, calls }: Segment,
+): Promise<SegmentSpan | undefined> {
+  const last = records.at(-1);
+  if (!last) return undefined;
+  const packed: PackedSegment = {
+    turn: last.turn,
+    records: records.map(({ seq, at, kind, body }) => [seq, at, kind, body]),
+    calls,
+  };
+  return { last: last.seq, content: await storeContent(db, session, packed) };
+}
+
+export async function loadSegment(db: Database, { content }: SegmentSpan): Promise<Segment> {
+  const { turn, records, calls } = await loadContent<PackedSegment>(db, content);
+  return {
+    records: records.map(([seq, at, kind, body]) => ({ seq, at, turn, kind, body })),
+    calls,
+  };
+}
+
+/** The segments of an unfinished turn that follow the `known` ones. */
+export async function segmentsOf(
   db: Database,
   turn: TurnRecord,
-  first = 0,
-): Promise<{ segment: Segment; content: Content }[]> {
-  const newest = turn.segmentCount - 1;
-  if (first > newest || !turn.segment) return [];
-  const archived =
-    first < newest
-      ? await db.segments
-          .find({ ...turnFilter(turn), index: { $gte: first, $lt: newest } })
-          .sort({ index: 1 })
-          .lean()
-      : [];
-  if (archived.length !== newest - first)
-    throw new MissingSegmentError('The turn has ended, or its segments are gone.');
-  return Promise.all(
-    [...archived.map(({ content }) => content), turn.segment].map(async (content) => ({
-      content,
-      segment: await loadContent<Segment>(db, content),
-    })),
-  );
+  known: Pick<SegmentSpan, 'last'>[],
+): Promise<SegmentSpan[]> {
+  const { segment, outFirst = 0 } = turn;
+  const archivedCount = turn.segmentCount - known.length - 1;
+  if (!segment || archivedCount < 0) return [];
+  if (archivedCount === 0) return [segment];
+  const last = { $gt: known.at(-1)?.last ?? outFirst - 1, $lt: segment.last };
+  const archived = await db.segments
+    .find({ ...within(turn), ofTurn: true, last })
+    .sort({ last: 1 })
+    .lean();
+  if (archived.length !== archivedCount)
+    throw new MissingSegmentError("The turn's segments are gone.");
+  return [...archived, segment];
+}
+
+/** Only a chat has its messages besides. Its last record must outlive them, to end any reader. */
+export function expiryOf(
+  session: SessionRecord,
+  retentionMs: number,
+  turn?: Pick<TurnRecord, 'kind'>,
+): Date | undefined {
+  const keptForGood = session.kind === 'raw' || turn?.kind === 'close';
+  return keptForGood ? undefined : new Date(Date.now() + retentionMs);
+}
+
+export function addSegment(
+  db: Database,
+  session: SessionRef,
+  fields: Pick<SegmentRecord, 'last' | 'content' | 'turn' | 'key' | 'expireAt'>,
+): Promise<boolean> {
+  const ofTurn = fields.turn !== undefined;
+  const record: SegmentRecord = { v: FORMAT_VERSION, ...within(session), ofTurn, ...fields };
+  return insertedUnlessPresent(db.segments.insertMany([record], { lean: true }));
 }
 
 /** Copies the newest segment out of the turn's document, where the next commit replaces it. */
-export async function archiveSegment(db: Database, turn: TurnRecord): Promise<void> {
-  if (!turn.segment) return;
-  const record = {
-    v: FORMAT_VERSION,
-    ...turnFilter(turn),
-    index: turn.segmentCount - 1,
-    content: turn.segment,
-  };
-  await insertedUnlessPresent(db.segments.insertMany([record], { lean: true }));
+export async function archiveSegment(
+  db: Database,
+  record: TurnRecord,
+  expireAt?: Date,
+): Promise<void> {
+  if (record.segment)
+    await addSegment(db, record, { ...record.segment, turn: record.turn, expireAt });
 }
 
-/** Removes what only a running turn needs, and takes the turn off the sweeper's list. */
+/** Removes what only an unfinished turn needs, and takes the turn off the sweeper's list. */
 export async function tidyTurn(
   db: Database,
-  turn: TurnRef & Pick<TurnRecord, 'segmentCount' | 'segment'>,
+  turn: TurnRef & Pick<TurnRecord, 'segmentCount' | 'outFirst'>,
+  expireAt: Date | undefined,
 ): Promise<void> {
-  if (turn.segmentCount > 1) await db.segments.deleteMany(turnFilter(turn));
-  if (turn.segmentCount > 1 || !turn.segment || 'fileId' in turn.segment)
+  if (turn.segmentCount > 1) {
+    const ofTurn = { ...turnFilter(turn), ofTurn: true, last: { $gte: turn.outFirst } };
+    // Later than the turn's last segment expires, so no reader finds an end without its middle.
+    if (expireAt)
+      await db.segments.updateMany({ ...ofTurn, expireAt: { $exists: false } }, { expireAt });
     await discardScratch(db, turn);
+  }
   await db.inputs.updateOne(
     turnFilter(turn),
-    { $unset: { segment: 1, wakeAt: 1, attempts: 1 } },
+    { $unset: { segment: 1, wakeAt: 1, attempts: 1, state: 1 } },
     // If this write is lost, the sweeper repeats it.
-    { writeConcern: { w: 1, journal: false } },
+    UNJOURNALED,
   );
+}
+
+/** Returns how many there were. This query spans tenants. */
+export async function removeExpiredSegments(db: Database, limit: number): Promise<number> {
+  const expired = await db.segments
+    .find({ expireAt: { $lte: new Date() } }, 'content.fileId')
+    .sort({ expireAt: 1 })
+    .limit(limit)
+    .lean();
+  for (const { content } of expired) await discardContent(db, content);
+  if (expired.length > 0)
+    await db.segments.deleteMany({ _id: { $in: expired.map(({ _id }) => _id) } }, UNJOURNALED);
+  return expired.length;
 }

@@ -26,7 +26,7 @@ export class Services {
     this.db = new Database(settings.mongodbUri);
     this.redis = connectRedis(settings.redisUrl);
     this.subscriberRedis = connectRedis(settings.redisUrl);
-    this.out = new OutLog(this.redis);
+    this.out = new OutLog(this.redis, settings.outTtlMs);
     this.subscriber = new Subscriber(this.subscriberRedis);
     this.workflows = new SessionWorkflows(settings);
   }

@@ -1,19 +1,36 @@
-import { Client, Connection, isGrpcServiceError } from '@temporalio/client';
+import {
+  Client,
+  Connection,
+  isGrpcServiceError,
+  QueryRejectedError,
+  WorkflowNotFoundError,
+  type WorkflowExecutionInfo,
+  type WorkflowOptions,
+} from '@temporalio/client';
 import { defineSearchAttributeKey } from '@temporalio/common';
 import { ServiceUnavailableError } from '../protocol/errors.js';
+import type { SessionRef } from '../protocol/ids.js';
+import type { Run } from '../protocol/session-responses.js';
 import type { ServiceSettings } from '../protocol/settings.js';
 import {
   INPUT_SIGNAL,
   SEARCH_ATTRIBUTES,
   SESSION_WORKFLOW,
+  STATUS_QUERY,
   type InputSignal,
   type SessionArgs,
+  type SessionStatus,
 } from '../protocol/workflow.js';
 import type { SessionRecord } from './records.js';
 
 const CALL_DEADLINE_MS = 3_000;
+/** A query needs a worker, and Temporal would wait for one. */
+const QUERY_DEADLINE_MS = 1_500;
 const KEYWORD_TYPE = 2;
+const NOT_FOUND = 5;
 const ALREADY_EXISTS = 6;
+
+type Execution = Pick<WorkflowExecutionInfo, 'runId' | 'status' | 'startTime' | 'closeTime'>;
 
 /** The sessions' workflows, as a client sees them. */
 export class SessionWorkflows {
@@ -32,6 +49,7 @@ export class SessionWorkflows {
     this.client = new Client({
       connection: this.connection,
       namespace: settings.temporalNamespace,
+      workflow: { queryRejectCondition: 'NOT_OPEN' },
     });
   }
 
@@ -59,57 +77,135 @@ export class SessionWorkflows {
     await this.call(() => this.connection.workflowService.describeNamespace({ namespace }));
   }
 
-  /** Signals the session's run, and starts one if none is open. */
-  async signal(session: SessionRecord, signal: InputSignal): Promise<void> {
-    const { tenant, sessionId, externalId, agentId, turnsCompleted } = session;
-    const { taskQueue, heartbeatTimeoutMs, maxRunEvents } = this.settings;
-    const args: SessionArgs = {
-      tenant,
-      sessionId,
-      nextTurn: turnsCompleted,
-      turnCount: signal.turn + 1,
-      heartbeatTimeoutMs,
-      maxRunEvents,
-    };
-    const attributes = [
-      [SEARCH_ATTRIBUTES.tenant, tenant],
-      [SEARCH_ATTRIBUTES.chatId, externalId],
-      [SEARCH_ATTRIBUTES.agent, agentId],
-    ] as const;
-    await this.call(() =>
+  /** Signals the session's run, and starts one if none is open. Returns the run's id. */
+  async signal(session: SessionRecord, signal: InputSignal): Promise<string> {
+    const { signaledRunId } = await this.call(() =>
       this.client.workflow.signalWithStart(SESSION_WORKFLOW, {
-        workflowId: sessionId,
-        taskQueue,
-        args: [args],
+        ...this.startOptions(session, signal.turn + 1),
         signal: INPUT_SIGNAL,
         signalArgs: [signal],
-        // A worker can die holding a workflow task too, and the default wait for that is 10 s.
-        workflowTaskTimeout: heartbeatTimeoutMs,
-        typedSearchAttributes: attributes.map(([name, value]) => ({
-          key: defineSearchAttributeKey(name, 'KEYWORD'),
-          value,
-        })),
-        staticSummary: summaryOf(session),
       }),
     );
+    return runId(signaledRunId);
+  }
+
+  /** Starts a run unless one is open, and returns its id. It adds nothing to an open run's history. */
+  async start(session: SessionRecord): Promise<string> {
+    const { firstExecutionRunId } = await this.call(() =>
+      this.client.workflow.start(SESSION_WORKFLOW, {
+        ...this.startOptions(session, session.turnsStored),
+        workflowIdConflictPolicy: 'USE_EXISTING',
+      }),
+    );
+    return runId(firstExecutionRunId);
+  }
+
+  /** Null when no run is open. */
+  async openRunId({ sessionId }: SessionRef): Promise<string | null> {
+    const handle = this.client.workflow.getHandle(sessionId);
+    const run = await this.call(() => handle.describe().catch(unlessGone), QUERY_DEADLINE_MS);
+    return run?.status.name === 'RUNNING' ? runId(run.runId) : null;
+  }
+
+  /** Undefined when no run is open. */
+  status({ sessionId }: SessionRef): Promise<SessionStatus | undefined> {
+    const handle = this.client.workflow.getHandle(sessionId);
+    return this.call(
+      () => handle.query<SessionStatus>(STATUS_QUERY).catch(unlessGone),
+      QUERY_DEADLINE_MS,
+    );
+  }
+
+  /** Newest first, as far back as Temporal's retention reaches. */
+  async runs(session: SessionRef, limit: number): Promise<Run[]> {
+    const runs = await this.executions(session, limit);
+    return runs.slice(0, limit).map(({ runId: id, status, startTime, closeTime }) => ({
+      id: runId(id),
+      status: status.name,
+      startedAt: startTime.toISOString(),
+      endedAt: closeTime?.toISOString() ?? null,
+    }));
+  }
+
+  /** Ends the open run, and has Temporal delete every run with its history. */
+  async remove(session: SessionRef): Promise<void> {
+    const namespace = this.settings.temporalNamespace;
+    for (const { runId } of await this.executions(session, Infinity)) {
+      const workflowExecution = { workflowId: session.sessionId, runId };
+      await this.call(() =>
+        this.connection.workflowService
+          .deleteWorkflowExecution({ namespace, workflowExecution })
+          .catch(unlessGone),
+      );
+    }
   }
 
   close(): Promise<void> {
     return this.connection.close();
   }
 
-  private async call<Result>(request: () => Promise<Result>): Promise<Result> {
+  private executions({ sessionId }: SessionRef, limit: number): Promise<Execution[]> {
+    return this.call(async () => {
+      // Temporal's list lags behind, so the newest run is asked for by name.
+      const newest = await this.client.workflow.getHandle(sessionId).describe().catch(unlessGone);
+      const runs: Execution[] = newest ? [newest] : [];
+      for await (const run of this.client.workflow.list({ query: `WorkflowId = "${sessionId}"` })) {
+        if (run.runId !== newest?.runId && runs.push(run) > limit) break;
+      }
+      return runs.sort((a, b) => b.startTime.getTime() - a.startTime.getTime());
+    });
+  }
+
+  private startOptions(
+    session: SessionRecord,
+    turnCount: number,
+  ): WorkflowOptions & { args: [SessionArgs] } {
+    const { tenant, sessionId, externalId = sessionId, agentId, turnsStored: nextTurn } = session;
+    const { taskQueue, heartbeatTimeoutMs, maxRunEvents } = this.settings;
+    const attributes = [
+      [SEARCH_ATTRIBUTES.tenant, tenant],
+      [SEARCH_ATTRIBUTES.chatId, externalId],
+      [SEARCH_ATTRIBUTES.agent, agentId],
+    ] as const;
+    return {
+      workflowId: sessionId,
+      taskQueue,
+      args: [{ tenant, sessionId, nextTurn, turnCount, heartbeatTimeoutMs, maxRunEvents }],
+      // A worker can die holding a workflow task too, and the default wait for that is 10 s.
+      workflowTaskTimeout: heartbeatTimeoutMs,
+      typedSearchAttributes: attributes.map(([name, value]) => ({
+        key: defineSearchAttributeKey(name, 'KEYWORD'),
+        value,
+      })),
+      staticSummary: summaryOf(externalId, agentId),
+    };
+  }
+
+  private async call<Result>(
+    request: () => Promise<Result>,
+    deadlineMs = CALL_DEADLINE_MS,
+  ): Promise<Result> {
     try {
-      return await this.connection.withDeadline(Date.now() + CALL_DEADLINE_MS, request);
+      return await this.connection.withDeadline(Date.now() + deadlineMs, request);
     } catch (cause) {
       throw new ServiceUnavailableError('Temporal', { cause });
     }
   }
 }
 
+function runId(temporalRunId: string): string {
+  return `run_${temporalRunId}`;
+}
+
+function unlessGone(error: unknown): undefined {
+  if (error instanceof WorkflowNotFoundError || error instanceof QueryRejectedError) return;
+  if (isGrpcServiceError(error) && Number(error.code) === NOT_FOUND) return;
+  throw error;
+}
+
 /** The Web UI shows this as Markdown, and Temporal allows it 400 bytes. */
-function summaryOf({ agentId, externalId }: SessionRecord): string {
+function summaryOf(chatId: string, agentId: string): string {
   const plain = (text: string): string =>
     `\`${[...text].slice(0, 64).join('').replaceAll('`', "'")}\``;
-  return `Chat ${plain(externalId)} with ${plain(agentId)}`;
+  return `Chat ${plain(chatId)} with ${plain(agentId)}`;
 }

@@ -1,105 +1,167 @@
 import { newId, type SessionRef, type TurnRef } from '../protocol/ids.js';
 import { NO_USAGE } from '../protocol/usage.js';
-import { insertedUnlessPresent, within, type Database } from './database.js';
-import { FORMAT_VERSION, type SessionRecord } from './records.js';
+import { insertedUnlessPresent, UNJOURNALED, within, type Database } from './database.js';
+import {
+  FORMAT_VERSION,
+  type SessionDetails,
+  type SessionRecord,
+  type TurnRecord,
+} from './records.js';
+import { findTurn } from './turns.js';
 
 /** More `.out` records than one turn can write. */
 const OUT_JUMP = 1_000_000_000;
 
-export function findSession(db: Database, session: SessionRef): Promise<SessionRecord | null> {
-  return db.sessions.findOne(within(session)).lean();
+/** Time for a create to store an imported history, before the sweeper takes it for abandoned. */
+const DRAFT_MS = 15 * 60_000;
+
+/** Every turn reads its session, and these can be large. */
+export const WITHOUT_DETAILS = '-metadataJson -triggerConfigJson -tagsJson -configTagsJson';
+export const VISIBLE = { purgeAt: { $exists: false } };
+
+/** A session as a caller names it: by its own id, by its external id, or by a create's key. */
+export type SessionName =
+  SessionRef | ({ tenant: string } & ({ externalId: string } | { requestKey: string }));
+
+export function sessionName(tenant: string, id: string): SessionName {
+  return id.startsWith('session_') ? { tenant, sessionId: id } : { tenant, externalId: id };
 }
 
-export function findChat(
-  db: Database,
-  tenant: string,
-  externalId: string,
-): Promise<SessionRecord | null> {
-  return db.sessions.findOne({ tenant, externalId }).lean();
+function named(name: SessionName): object {
+  return { ...('sessionId' in name ? within(name) : name), ...VISIBLE };
 }
 
-/** Of concurrent calls for one chat id, all get the same session. */
-export async function createChat(
-  db: Database,
-  { title, ...chat }: { tenant: string; externalId: string; agentId: string; title: string },
-): Promise<SessionRecord> {
+export function findSession(db: Database, name: SessionName): Promise<SessionRecord | null> {
+  return db.sessions.findOne(named(name), WITHOUT_DETAILS).lean();
+}
+
+export function findDetails(db: Database, name: SessionName): Promise<SessionDetails | null> {
+  return db.sessions.findOne(named(name)).lean();
+}
+
+export interface Progress {
+  session: SessionRecord;
+  /** The oldest turn that `session` does not count as stored. */
+  running: TurnRecord | null;
+}
+
+export async function findProgress(db: Database, ref: SessionRef): Promise<Progress | undefined> {
+  const session = await findSession(db, within(ref));
+  if (!session) return undefined;
+  return { session, running: await findTurn(db, { ...within(ref), turn: session.turnsStored }) };
+}
+
+export type SessionSettings = Partial<
+  Pick<SessionDetails, 'tagsJson' | 'configTagsJson' | 'metadataJson' | 'triggerConfigJson'>
+> & { expiresAt?: Date | null };
+
+export function newSession(
+  fields: Pick<
+    SessionRecord,
+    'tenant' | 'agentId' | 'kind' | 'type' | 'externalId' | 'requestKey' | 'titleJson'
+  >,
+  { expiresAt, ...settings }: SessionSettings = {},
+): SessionDetails {
   const now = new Date();
-  const session: SessionRecord = {
+  return {
     v: FORMAT_VERSION,
-    ...chat,
+    ...fields,
     sessionId: newId('session'),
-    titleJson: JSON.stringify(title),
     createdAt: now,
     updatedAt: now,
+    expiresAt: expiresAt ?? undefined,
+    tagsJson: settings.tagsJson ?? [],
+    configTagsJson: settings.configTagsJson ?? [],
+    metadataJson: settings.metadataJson ?? 'null',
+    triggerConfigJson: settings.triggerConfigJson ?? '{"basePayload":{}}',
     head: null,
     messageCount: 0,
     turnsStored: 0,
-    turnsCompleted: 0,
-    outFloor: 0,
+    outNext: 0,
     usage: NO_USAGE,
   };
-  if (await insertedUnlessPresent(db.sessions.insertMany([session], { lean: true })))
-    return session;
-  return db.sessions.findOne({ tenant: chat.tenant, externalId: chat.externalId }).orFail().lean();
 }
 
-/** Newest first. */
-export function listSessions(
+/**
+ * Stores a session, with whatever `fill` stores for it, all or nothing: until the last write it is
+ * a hidden draft without a name. False when another session has taken the name.
+ */
+export async function insertSession(
   db: Database,
-  tenant: string,
-  limit: number,
-  after?: Pick<SessionRecord, 'createdAt' | 'sessionId'>,
-): Promise<SessionRecord[]> {
-  const older = after && {
-    createdAt: { $lte: after.createdAt },
-    $or: [{ createdAt: { $lt: after.createdAt } }, { sessionId: { $lt: after.sessionId } }],
-  };
+  session: SessionDetails,
+  fill?: () => Promise<void>,
+): Promise<boolean> {
+  if (!fill) return insertedUnlessPresent(db.sessions.insertMany([session], { lean: true }));
+  const { externalId, requestKey, ...unnamed } = session;
+  const draft = { ...unnamed, purgeAt: new Date(Date.now() + DRAFT_MS) };
+  await db.sessions.insertMany([draft], { lean: true });
+  await fill();
+  const named = await insertedUnlessPresent(
+    db.sessions
+      .updateOne(
+        { ...within(session), purgeAt: draft.purgeAt },
+        { $set: { externalId, requestKey, updatedAt: session.updatedAt }, $unset: { purgeAt: 1 } },
+      )
+      .orFail(),
+  );
+  if (!named) await db.sessions.updateOne(within(session), { purgeAt: new Date() });
+  return named;
+}
+
+/** Each setting that is given replaces the stored one. */
+export function updateSession(
+  db: Database,
+  session: SessionRef,
+  { expiresAt, ...settings }: SessionSettings,
+): Promise<SessionDetails | null> {
   return db.sessions
-    .find({ tenant, ...older })
-    .sort({ createdAt: -1, sessionId: -1 })
-    .limit(limit)
+    .findOneAndUpdate(
+      named(session),
+      {
+        $set: { ...settings, ...(expiresAt && { expiresAt }), updatedAt: new Date() },
+        ...(expiresAt === null && { $unset: { expiresAt: 1 } }),
+      },
+      { returnDocument: 'after' },
+    )
     .lean();
 }
 
-/** Makes a turn's messages the history. Only the first call for a turn has an effect. */
-export async function moveHead(
+export async function setTitle(db: Database, session: SessionRef, title: string): Promise<void> {
+  const untitled = { ...named(session), titleJson: { $exists: false } };
+  await db.sessions.updateOne(untitled, { titleJson: JSON.stringify(title) }, UNJOURNALED);
+}
+
+export type TurnResult = Pick<SessionRecord, 'usage'> &
+  Partial<Pick<SessionRecord, 'head' | 'messageCount' | 'lastTurn' | 'pendingJson' | 'state'>>;
+
+/** The one write that makes a turn part of its session. Only the first call has an effect. */
+export async function finishTurn(
   db: Database,
   turn: TurnRef,
-  { head, usage }: { head: number; usage: SessionRecord['usage'] },
+  result: TurnResult,
+  outNext: number,
 ): Promise<void> {
   await db.sessions.updateOne(
     { ...within(turn), turnsStored: turn.turn },
     {
-      $set: {
-        head,
-        messageCount: head + 1,
-        usage,
-        turnsStored: turn.turn + 1,
-        updatedAt: new Date(),
-      },
+      $set: { ...result, turnsStored: turn.turn + 1, updatedAt: new Date() },
+      $max: { outNext },
     },
   );
 }
 
-export async function markTurnCompleted(
+/** `floor` is a `.out` number above every one that a lost log can have given out. */
+export async function raiseOutFloor(
   db: Database,
-  turn: TurnRef,
-  nextOutSeq: number,
-): Promise<void> {
-  await db.sessions.updateOne(within(turn), {
-    $max: { turnsCompleted: turn.turn + 1, outFloor: nextOutSeq },
-  });
-}
-
-/** A `.out` number above every one that a lost log can have given out. */
-export async function raiseOutFloor(db: Database, session: SessionRef): Promise<number> {
-  const raised = await db.sessions
+  session: SessionRef,
+): Promise<{ floor: number; hadWriters: boolean }> {
+  const before = await db.sessions
     .findOneAndUpdate(
-      within(session),
-      { $inc: { outFloor: OUT_JUMP } },
-      { returnDocument: 'after' },
+      named(session),
+      { $inc: { outNext: OUT_JUMP }, $unset: { outWriters: 1 } },
+      { projection: 'outNext outWriters' },
     )
     .orFail()
     .lean();
-  return raised.outFloor;
+  return { floor: before.outNext + OUT_JUMP, hadWriters: Boolean(before.outWriters?.length) };
 }

@@ -28,7 +28,7 @@ export function beginCall(db: Database, claim: CallClaim): Promise<TurnRecord | 
     .findOneAndUpdate(
       {
         ...callFilter(claim),
-        stopRequested: { $exists: false },
+        stoppedAt: { $exists: false },
         [field(claim, 'result')]: { $exists: false },
         // The second case is this very write, repeated after its answer was lost.
         $or: [

@@ -1,7 +1,7 @@
 import { SupersededError } from '../protocol/errors.js';
 import type { TurnRef } from '../protocol/ids.js';
 import type { StepRequest } from '../protocol/workflow.js';
-import { within, type Database } from './database.js';
+import { UNJOURNALED, within, type Database } from './database.js';
 import type { RetryState, StepRecord, TurnRecord } from './records.js';
 
 export const FIRST_TRY: RetryState = { excused: 0, textLength: 0, modelIndex: 0, unbilled: 0 };
@@ -37,7 +37,7 @@ export async function claimTurn(
         $min: { startedAt: new Date() },
       },
       // The user is waiting for the first token, and a lost claim loses no work.
-      { returnDocument: 'after', writeConcern: { w: 1, journal: false } },
+      { returnDocument: 'after', ...UNJOURNALED },
     )
     .lean();
   if (!record && (await findTurn(db, claim))) throw new SupersededError();
@@ -59,7 +59,10 @@ export function saveRetryState(db: Database, claim: Claim, retry: RetryState): P
   return updateTurn(db, claim, { retry });
 }
 
-export type Commit = Pick<TurnRecord, 'segment' | 'calls' | 'outcome' | 'replyPosition'> & {
+export type Commit = Pick<
+  TurnRecord,
+  'segment' | 'outFirst' | 'calls' | 'outcome' | 'replyPosition' | 'state'
+> & {
   /** Absent when the turn ends without another model call. */
   step?: StepRecord;
 };

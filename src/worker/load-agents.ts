@@ -1,13 +1,15 @@
 import { stat } from 'node:fs/promises';
 import { extname, resolve } from 'node:path';
 import { createJiti } from 'jiti';
+import type { Definition } from '../activities/runtime.js';
 import { errorText, SetupError } from '../protocol/errors.js';
-import { isAgent, type Agent } from '../sdk/define-agent.js';
+import { isAgent } from '../sdk/define-agent.js';
+import { isSessionHandler } from '../sdk/define-session.js';
 
 const EXTENSIONS = ['.ts', '.mts', '.js', '.mjs'];
 
 /** Loads the agents that a file exports by default. */
-export async function loadAgents(file: string): Promise<Agent[]> {
+export async function loadAgents(file: string): Promise<Definition[]> {
   const path = resolve(file);
   const found = await stat(path).catch(() => undefined);
   if (!found?.isFile()) throw new SetupError(`There is no agents file at ${path}.`);
@@ -25,9 +27,9 @@ export async function loadAgents(file: string): Promise<Agent[]> {
   }
 
   const agents: unknown[] = Array.isArray(exported) ? exported : [exported];
-  if (agents.length === 0 || !agents.every(isAgent)) {
+  if (agents.length === 0 || !agents.every((agent) => isAgent(agent) || isSessionHandler(agent))) {
     throw new SetupError(
-      `The default export of ${path} must be the result of defineAgent(), or an array of such agents.`,
+      `The default export of ${path} must be the result of defineAgent() or defineSession(), or an array of them.`,
     );
   }
   const repeated = agents.find(

@@ -2,16 +2,17 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { GracefulShutdownPeriodExpiredError, type Worker } from '@temporalio/worker';
 import type { Logger } from 'pino';
 import { createActivities } from '../activities/index.js';
+import type { Definition } from '../activities/runtime.js';
 import { modelNames } from '../activities/step-usage.js';
 import { TurnLoader } from '../activities/turn-loader.js';
 import type { AgentSummary } from '../protocol/chat-responses.js';
 import type { WorkerSettings } from '../protocol/settings.js';
-import type { Agent } from '../sdk/define-agent.js';
+import { isAgent } from '../sdk/define-agent.js';
 import { REGISTER_EVERY_MS, registerAgents } from '../storage/agents.js';
 import { asOutage } from '../storage/database.js';
 import { Services, waitForService } from '../storage/services.js';
 import { listenForStops } from '../storage/stop-notices.js';
-import { sweep, SWEEP_EVERY_MS } from './sweeper.js';
+import { clean, CLEAN_EVERY_MS, sweep, SWEEP_EVERY_MS } from './sweeper.js';
 import { createTemporalWorker } from './temporal-worker.js';
 
 export interface RunningWorker {
@@ -23,19 +24,23 @@ export interface RunningWorker {
   close(): Promise<void>;
 }
 
-export function startWorker(settings: WorkerSettings, agents: Agent[], log: Logger): RunningWorker {
+export function startWorker(
+  settings: WorkerSettings,
+  agents: Definition[],
+  log: Logger,
+): RunningWorker {
   const services = new Services(settings);
   const closing = new AbortController();
   const { signal } = closing;
   const register = (): Promise<void> =>
     registerAgents(services.db, settings.taskQueue, agents.map(summarize));
   const activities = createActivities({
-    agents: new Map(agents.map((agent) => [agent.id, agent])),
+    definitions: new Map(agents.map((agent) => [agent.id, agent])),
     db: services.db,
     out: services.out,
     turns: new TurnLoader(services.db),
     onStop: listenForStops(services.subscriber),
-    outTtlMs: settings.outTtlMs,
+    outRetentionMs: settings.outRetentionMs,
     log,
   });
 
@@ -52,7 +57,8 @@ export function startWorker(settings: WorkerSettings, agents: Agent[], log: Logg
     signal.throwIfAborted();
     const running = worker.run();
     signal.addEventListener('abort', () => worker.getState() === 'RUNNING' && worker.shutdown());
-    void repeat(() => sweep(services), SWEEP_EVERY_MS, log, signal);
+    void repeat(() => sweep(services, settings), SWEEP_EVERY_MS, log, signal);
+    void repeat(() => clean(services), CLEAN_EVERY_MS, log, signal);
     void repeat(register, REGISTER_EVERY_MS, log, signal);
     await running;
   }
@@ -102,11 +108,9 @@ async function repeat(
   }
 }
 
-function summarize({ id, description, model, tools }: Agent): AgentSummary {
-  return {
-    id,
-    description: description ?? null,
-    model: modelNames(model).modelId,
-    tools: Object.keys(tools ?? {}),
-  };
+function summarize(definition: Definition): AgentSummary {
+  const common = { id: definition.id, description: definition.description ?? null };
+  if (!isAgent(definition)) return { ...common, kind: 'raw', model: null, tools: [] };
+  const { model, tools = {} } = definition;
+  return { ...common, kind: 'chat', model: modelNames(model).modelId, tools: Object.keys(tools) };
 }

@@ -51,6 +51,7 @@ export async function everturnSession(args: SessionArgs): Promise<void> {
     );
     const verdict = await running.advance();
     if (verdict.done) {
+      if (verdict.endsSession) return;
       state.nextTurn += 1;
       state.turnTimeoutMs = verdict.turnTimeoutMs ?? state.turnTimeoutMs;
       running = undefined;

@@ -5,7 +5,13 @@ import {
   type ActivityOptions,
 } from '@temporalio/workflow';
 import type { Activities } from '../activities/index.js';
-import type { SessionArgs, SessionStatus, StepRequest, StepVerdict } from '../protocol/workflow.js';
+import type {
+  SessionArgs,
+  SessionStatus,
+  StepRequest,
+  StepVerdict,
+  TurnEnd,
+} from '../protocol/workflow.js';
 
 /** One turn: a model step, then its tool calls side by side, until a step says that it is done. */
 export class Turn {
@@ -27,7 +33,7 @@ export class Turn {
   }
 
   /** Runs one step and its tool calls. */
-  async advance(): Promise<Pick<StepVerdict, 'done'> & { turnTimeoutMs?: number }> {
+  async advance(): Promise<TurnEnd | { done: false }> {
     const scope = (this.scope = new CancellationScope());
     try {
       return await scope.run(() => this.stepAndTools());

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isAgent } from '../../sdk/define-agent.js';
 import { loadAgents, startWorker } from '../../worker/index.js';
 import { provideDevKey } from '../dev-key.js';
 import { listenOnFreePort } from '../listen.js';
@@ -60,7 +61,7 @@ export async function run(options: DevOptions, shutdown: AbortSignal): Promise<v
     const ended = Promise.race([worker.done, reviver.failed, whenAborted(shutdown)]);
     await Promise.race([Promise.all([api.ready, worker.ready]), ended]);
     if (shutdown.aborted) return;
-    const agentId = agents[0]?.id ?? '';
+    const agentId = agents.find(isAgent)?.id ?? agents[0]!.id;
     report(welcomeText({ host: given.host, port: api.port, secretKey, agentId, temporalUiUrl }));
     await ended;
   } finally {

@@ -12,6 +12,8 @@ const PROGRESS_INTERVAL_MS = 5_000;
 /** A conda environment cannot be moved into place, so this file marks a finished one. */
 const FINISHED_MARKER = '.everturn-installed';
 
+type CondaProgram = Pick<ServiceKind, 'title' | 'program' | 'condaPackage'>;
+
 export interface InstallContext {
   env: NodeJS.ProcessEnv;
   report: (line: string) => void;
@@ -25,7 +27,7 @@ const CONDA_CREATE_ARGS = ['create', '--yes', '--override-channels', '-c', 'cond
  * `undefined` on a machine without a conda installer.
  */
 export async function programFromConda(
-  kind: ServiceKind,
+  kind: CondaProgram,
   context: InstallContext,
 ): Promise<string | undefined> {
   const cache = cacheFolder(context.env);
@@ -48,7 +50,7 @@ export async function programFromConda(
 }
 
 async function install(
-  kind: ServiceKind,
+  kind: CondaProgram,
   { installer, cache, prefix }: { installer: string; cache: string; prefix: string },
   { env, report, signal }: InstallContext,
 ): Promise<void> {
@@ -89,7 +91,7 @@ async function install(
   await writeFile(join(prefix, FINISHED_MARKER), '');
 }
 
-function findInstalled(kind: ServiceKind, prefix: string): string | undefined {
+function findInstalled(kind: CondaProgram, prefix: string): string | undefined {
   if (!existsSync(join(prefix, FINISHED_MARKER))) return undefined;
   return findIn([join(prefix, 'bin'), join(prefix, 'Library', 'bin')], kind.program);
 }

@@ -1,0 +1,45 @@
+import express, { type Request, type Response } from 'express';
+import { errorText, RequestError } from '../protocol/errors.js';
+
+export interface BodyLimit {
+  bytes: number;
+  /** The setting that raises it. */
+  setting?: string;
+}
+
+export function tooLarge(what: string, { bytes, setting }: BodyLimit): RequestError {
+  const source = setting ? ` (${setting})` : '';
+  return new RequestError(
+    'body_too_large',
+    `${what} is larger than the limit of ${bytes} bytes${source}.`,
+  );
+}
+
+/** Reads the body as UTF-8, whatever its label. */
+export async function readText(req: Request, res: Response, limit: BodyLimit): Promise<string> {
+  // The parser would take in the whole upload before refusing it.
+  if (Number(req.headers['content-length']) > limit.bytes) throw tooLarge('The body', limit);
+  const error = await new Promise((resolve) => {
+    express.raw({ limit: limit.bytes, type: () => true })(req, res, resolve);
+  });
+  if ((error as { status?: number } | undefined)?.status === 413) throw tooLarge('The body', limit);
+  if (error)
+    throw new RequestError('invalid_request', `body: cannot be read (${errorText(error)})`);
+  try {
+    return new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(req.body as Buffer);
+  } catch {
+    throw new RequestError('invalid_request', 'body: is not UTF-8 text');
+  } finally {
+    // A request lives as long as its stream.
+    req.body = undefined;
+  }
+}
+
+/** An empty body counts as `{}`. */
+export function parseJson(text: string): unknown {
+  try {
+    return text.trim() === '' ? {} : JSON.parse(text.replace(/^\uFEFF/, ''));
+  } catch (error) {
+    throw new RequestError('invalid_request', `body: is not a JSON object (${errorText(error)})`);
+  }
+}

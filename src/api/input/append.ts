@@ -1,0 +1,94 @@
+import { RequestError } from '../../protocol/errors.js';
+import { checkDepth } from '../../protocol/fields.js';
+import { dataEntry } from '../../protocol/out.js';
+import { messageKey } from '../../storage/inbox.js';
+import { appendOutside } from '../../storage/outside-writer.js';
+import type { SessionRecord } from '../../storage/records.js';
+import { findSession } from '../../storage/sessions.js';
+import { claimsJsonOf, type Caller } from '../access/caller.js';
+import { parseJson } from '../body.js';
+import type { ApiContext } from '../context.js';
+import { closedError, noSuchSession } from '../sessions.js';
+import { readChatRecord, type ChatRequest } from './chat-record.js';
+import type { Inbox, Intake, Offer } from './intake.js';
+import { answersTurn, messageTurn, notPending } from './messages.js';
+
+/** Stores any text as a record of `.in`, and returns its number. */
+export function appendToIn(
+  intake: Intake,
+  caller: Caller,
+  session: SessionRecord,
+  text: string,
+  partId: string | undefined,
+): Promise<number> {
+  const request = session.kind === 'chat' ? readChatRecord(text) : undefined;
+  const messageKeys = request?.kind === 'message' ? request.messageIds.map(messageKey) : [];
+  return intake.inArrivalOrder(
+    session.tenant,
+    session.externalId ?? session.sessionId,
+    async () => {
+      const { seq } = await intake.accept(session, { partId, messageKeys }, async (inbox) => {
+        await intake.checkOpen(session, inbox);
+        const offer = request
+          ? await chatOffer(intake, session, request, inbox)
+          : { kind: 'raw' as const, keys: [] };
+        return { ...offer, text, claimsJson: offer.kind && claimsJsonOf(caller) };
+      });
+      return seq;
+    },
+  );
+}
+
+async function chatOffer(
+  intake: Intake,
+  session: SessionRecord,
+  request: ChatRequest,
+  { last, known }: Inbox,
+): Promise<Omit<Offer, 'text'>> {
+  switch (request.kind) {
+    case 'message': {
+      const { payload, messageIds } = request;
+      if (!payload.message && session.head === null && last.turnCount === session.turnsStored)
+        throw new RequestError(
+          'invalid_request',
+          'payload.trigger: the chat has no message to answer again',
+        );
+      return messageTurn(payload, known.length > 0 ? [] : messageIds);
+    }
+    case 'answers': {
+      const callIds = await intake.openCallsAnsweredBy(session, request.message);
+      if (callIds.length === 0) throw notPending();
+      return answersTurn(request.message, callIds);
+    }
+    case 'stop':
+      return { keys: [], stops: (await intake.turnToStop(session))?.turn };
+    case 'preload':
+      intake.warmUp(session);
+      return { keys: [] };
+    case 'nothing':
+      return { keys: [] };
+    default:
+      return { kind: request.kind, keys: [] };
+  }
+}
+
+/** Stores an operator's JSON value as a record of `.out`, and returns its number. */
+export async function appendToOut(
+  { services, settings }: ApiContext,
+  session: SessionRecord,
+  text: string,
+  key: string | undefined,
+): Promise<number> {
+  if (text.trim() === '') throw new RequestError('invalid_request', 'body: must be a JSON value');
+  const value = parseJson(text);
+  checkDepth(value);
+  const options = { key, retentionMs: settings.outRetentionMs };
+  const seq = await appendOutside(services, session, dataEntry(value), options);
+  if (seq === 'skipped')
+    throw closedError((await findSession(services.db, session)) ?? noSuchSession());
+  if (seq !== 'busy') return seq;
+  throw new RequestError(
+    'service_unavailable',
+    'The log is waiting for a worker to put it in order. It is safe to send the same request again.',
+  );
+}

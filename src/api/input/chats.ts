@@ -1,0 +1,176 @@
+import { RequestError, ServiceUnavailableError } from '../../protocol/errors.js';
+import { hasReply, type InputRecord, type MessagePayload } from '../../protocol/input.js';
+import { within } from '../../storage/database.js';
+import { messageKey } from '../../storage/inbox.js';
+import type { SessionRecord, TurnRecord } from '../../storage/records.js';
+import { findSession, insertSession, newSession } from '../../storage/sessions.js';
+import { findTurn } from '../../storage/turns.js';
+import { claimsJsonOf, type Caller } from '../access/caller.js';
+import type { ApiContext } from '../context.js';
+import { noSuchSession } from '../sessions.js';
+import type { AgentDirectory } from './agent-directory.js';
+import { STOP_TEXT, type Inbox, type Intake, type Offer, type Receipt } from './intake.js';
+import { answersTurn, digestOf, messageTurn, notPending } from './messages.js';
+import type { SendRequest } from './send-request.js';
+
+export interface ChatRef {
+  caller: Caller;
+  agentId: string;
+  chatId: string;
+}
+
+export interface ChatTurn {
+  /** As it stood before the turn was looked up. */
+  session: SessionRecord;
+  turn: number;
+}
+
+/** The `useChat` routes' view of sessions: a chat id and an agent, and a whole history a request. */
+export class Chats {
+  constructor(
+    private readonly context: ApiContext,
+    private readonly agents: AgentDirectory,
+    private readonly intake: Intake,
+  ) {}
+
+  /** Resolves once the input is durable, with the turn that answers it. */
+  send(chat: ChatRef, request: SendRequest, partId: string | undefined): Promise<ChatTurn> {
+    return this.intake.inArrivalOrder(chat.caller.tenant, chat.chatId, async () => {
+      // The reply could not be delivered, and the caller can still choose what to do.
+      if (this.context.services.redis.status !== 'ready')
+        throw new ServiceUnavailableError('Redis');
+      const session = (await this.find(chat)) ?? (await this.create(chat, request));
+      const messageKeys = request.messageIds.map(messageKey);
+      const { turn } = await this.intake.accept(session, { partId, messageKeys }, async (inbox) => {
+        const decision = await this.decide(session, request, inbox);
+        if (!('text' in decision)) return decision;
+        await this.intake.checkOpen(session, inbox);
+        return { ...decision, claimsJson: claimsJsonOf(chat.caller) };
+      });
+      if (turn !== undefined) return { session, turn };
+      throw new RequestError('invalid_request', 'messages: holds no new user message');
+    });
+  }
+
+  /** The turn with this number, or else the oldest whose reply is not in the history yet. */
+  async replyTurn(chat: ChatRef, turn: number | undefined): Promise<ChatTurn | undefined> {
+    const session = await this.find(chat);
+    if (!session) return undefined;
+    const candidates =
+      turn === undefined
+        ? await this.intake.unfinished(session)
+        : [await findTurn(this.context.services.db, { ...within(session), turn })];
+    const found = candidates.find((record) => record && hasReply(record));
+    return found ? { session, turn: found.turn } : undefined;
+  }
+
+  /** Stops the turn that `messageId` belongs to, or else the oldest unfinished one. */
+  stop(chat: ChatRef, messageId?: string, partId?: string): Promise<ChatTurn | undefined> {
+    const { intake } = this;
+    const isMeant = (turn: TurnRecord): boolean =>
+      !turn.outcome && (turn.messageId === messageId || turn.replyId === messageId);
+    return intake.inArrivalOrder(chat.caller.tenant, chat.chatId, async () => {
+      const session = await this.find(chat);
+      if (!session) return undefined;
+      const receipt = await intake.accept(session, { partId }, async ({ last }) => {
+        if (last.kind === 'close') return undefined;
+        const target = messageId
+          ? (await intake.unfinished(session)).find(isMeant)
+          : await intake.turnToStop(session);
+        if (target?.stoppedAt !== undefined) return { seq: target.stoppedAt, stops: target.turn };
+        return target && { text: STOP_TEXT, keys: [], stops: target.turn };
+      });
+      return receipt?.stops === undefined ? undefined : { session, turn: receipt.stops };
+    });
+  }
+
+  private async find(chat: ChatRef): Promise<SessionRecord | undefined> {
+    const { caller, agentId, chatId: externalId } = chat;
+    const session = await findSession(this.context.services.db, {
+      tenant: caller.tenant,
+      externalId,
+    });
+    // A token's holder has no business with the list of agents.
+    if (session?.agentId !== agentId && !caller.token)
+      await this.agents.require(caller.tenant, agentId);
+    return session ? ofAgent(session, chat) : undefined;
+  }
+
+  private async create(chat: ChatRef, request: SendRequest): Promise<SessionRecord> {
+    const { caller, agentId, chatId: externalId } = chat;
+    const { tenant } = caller;
+    // Otherwise a token's holder could pick any agent, or bring a deleted chat back.
+    if (caller.token) {
+      throw new RequestError(
+        'session_not_found',
+        "There is no such chat, and a token cannot start one. Create it from the app's server.",
+      );
+    }
+    const { kind } = await this.agents.require(tenant, agentId);
+    // This throws for bad input, which must leave no empty chat behind.
+    const intent = request.intent(() => false, true);
+    if (!('payload' in intent)) throw notPending();
+    const { title } = messageTurn(intent.payload, []);
+    const titleJson = title && JSON.stringify(title);
+    const session = newSession({
+      tenant,
+      agentId,
+      externalId,
+      kind,
+      type: 'chat.agent',
+      titleJson,
+    });
+    ofAgent(session, chat);
+    if (await insertSession(this.context.services.db, session)) return session;
+    return (await this.find(chat)) ?? noSuchSession();
+  }
+
+  private async decide(
+    session: SessionRecord,
+    request: SendRequest,
+    { last, known }: Inbox,
+  ): Promise<Offer | Receipt> {
+    const recordOf = (messageId: string): Receipt | undefined =>
+      known.find(({ keys }) => keys.includes(messageKey(messageId)));
+    const isEmpty = session.head === null && last.turnCount === session.turnsStored;
+    const intent = request.intent((id) => recordOf(id) !== undefined, isEmpty);
+    if ('repeatOf' in intent) return recordOf(intent.repeatOf)!;
+
+    const payload = 'payload' in intent ? intent.payload : intent.answers;
+    const offer = await this.turnFor(session, intent);
+    if (offer && (offer.keys.length > 0 || offer.kind === 'answers' || !payload.message))
+      return { ...offer, text: textOf(payload) };
+
+    // An edit or an answer has no key of its own, but the same one twice in a row is a repeat.
+    const turn = last.turnCount - 1;
+    const latest = await findTurn(this.context.services.db, { ...within(session), turn });
+    if (latest?.digest === digestOf(payload.message!)) return latest;
+    if (!offer) throw notPending();
+    return { ...offer, text: textOf(payload) };
+  }
+
+  /** Undefined for answers to calls that are not waiting. */
+  private async turnFor(
+    session: SessionRecord,
+    intent: Exclude<ReturnType<SendRequest['intent']>, { repeatOf: string }>,
+  ): Promise<Omit<Offer, 'text'> | undefined> {
+    if ('payload' in intent) return messageTurn(intent.payload, intent.newIds);
+    const message = intent.answers.message!;
+    const callIds = await this.intake.openCallsAnsweredBy(session, message);
+    return callIds.length > 0 ? answersTurn(message, callIds) : undefined;
+  }
+}
+
+function textOf(payload: MessagePayload): string {
+  return JSON.stringify({ kind: 'message', payload } satisfies InputRecord);
+}
+
+function ofAgent(session: SessionRecord, { agentId }: ChatRef): SessionRecord {
+  if (session.agentId === agentId && session.kind === 'chat') return session;
+  throw new RequestError(
+    'agent_mismatch',
+    session.agentId === agentId
+      ? `"${agentId}" is not a chat agent. Use the Sessions API for it.`
+      : `This chat belongs to the agent "${session.agentId}". Use another chat id for "${agentId}".`,
+  );
+}

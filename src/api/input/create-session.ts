@@ -1,0 +1,163 @@
+import type { UIMessage } from 'ai';
+import type { z } from 'zod';
+import { pendingOf } from '../../protocol/answers.js';
+import { RequestError } from '../../protocol/errors.js';
+import { checkDepth } from '../../protocol/fields.js';
+import { MAX_RECORD_BYTES } from '../../protocol/limits.js';
+import type { createSessionSchema } from '../../protocol/session-requests.js';
+import { storeContent } from '../../storage/content.js';
+import type { Database } from '../../storage/database.js';
+import { appendInput, messageKey } from '../../storage/inbox.js';
+import { addMessages } from '../../storage/messages.js';
+import type { SessionDetails } from '../../storage/records.js';
+import {
+  findSession,
+  insertSession,
+  newSession,
+  updateSession,
+  type SessionSettings,
+} from '../../storage/sessions.js';
+import type { Caller } from '../access/caller.js';
+import { tooLarge } from '../body.js';
+import type { ApiContext } from '../context.js';
+import { closedError } from '../sessions.js';
+import type { AgentDirectory } from './agent-directory.js';
+import { readPayload, type ChatRequest } from './chat-record.js';
+import { checkedHistory } from './imported-history.js';
+import { messageTurn, titleOf } from './messages.js';
+
+type CreateBody = z.input<typeof createSessionSchema>;
+type Opening = Extract<ChatRequest, { kind: 'message' }>;
+
+/** Stands in while Temporal is away. The session is stored, and its input will be answered. */
+const PENDING_RUN_ID = 'run_pending';
+
+export interface Created {
+  session: SessionDetails;
+  runId: string;
+  isCached: boolean;
+}
+
+/** Creates a session and starts its run, or finds the one that has the same name. */
+export async function createSession(
+  context: ApiContext,
+  agents: AgentDirectory,
+  { tenant }: Caller,
+  body: CreateBody,
+  requestKey: string | undefined,
+): Promise<Created> {
+  const { db, workflows } = context.services;
+  const { externalId, type, taskIdentifier: agentId } = body;
+  const name = externalId ? { tenant, externalId } : requestKey && { tenant, requestKey };
+  const settings = settingsOf(body);
+  const withRun = async (
+    session: SessionDetails,
+    isCached: boolean,
+    run: Promise<string>,
+  ): Promise<Created> => {
+    const runId = await run.catch((err: unknown) => {
+      context.log.warn(
+        { err, sessionId: session.sessionId },
+        'run not started; input will start it',
+      );
+      return PENDING_RUN_ID;
+    });
+    return { session, runId, isCached };
+  };
+
+  // Another request may create or delete the session between any two of these steps.
+  for (;;) {
+    const existing = name && (await findSession(db, name));
+    if (existing) {
+      if (existing.closedAt) throw closedError(existing);
+      const session = await updateSession(db, existing, settings);
+      if (session) return withRun(session, true, workflows.start(session));
+      continue;
+    }
+    const { kind } = await agents.require(tenant, agentId);
+    const session = newSession({ tenant, ...name, agentId, kind, type }, settings);
+    const opening = kind === 'chat' ? openingOf(body) : undefined;
+    const history = await checkedHistory(body.history ?? [], kind);
+    const fill = prefill(db, session, history, opening, body);
+    if (!(await insertSession(db, session, fill))) continue;
+    const run = opening ? workflows.signal(session, { turn: 0 }) : workflows.start(session);
+    return withRun(session, false, run);
+  }
+}
+
+/** Only what was given is in the result. */
+export function settingsOf({
+  tags,
+  metadata,
+  expiresAt,
+  triggerConfig,
+}: Partial<CreateBody>): SessionSettings {
+  const asJson = (value: unknown, field: string): string | undefined => {
+    checkDepth(value, field);
+    const json = JSON.stringify(value) as string | undefined;
+    if (json && Buffer.byteLength(json) > MAX_RECORD_BYTES)
+      throw tooLarge(field, { bytes: MAX_RECORD_BYTES });
+    return json;
+  };
+  const eachAsJson = (texts: string[]): string[] => texts.map((text) => JSON.stringify(text));
+  return {
+    tagsJson: tags && eachAsJson(tags),
+    metadataJson: asJson(metadata, 'metadata'),
+    expiresAt: typeof expiresAt === 'string' ? new Date(expiresAt) : expiresAt,
+    triggerConfigJson: asJson(triggerConfig, 'triggerConfig'),
+    configTagsJson: triggerConfig && eachAsJson(triggerConfig.tags ?? []),
+  };
+}
+
+function openingOf({ triggerConfig: { basePayload } }: CreateBody): Opening | undefined {
+  if (basePayload.trigger !== 'submit-message' || !basePayload.message) return undefined;
+  const request = readPayload(basePayload, 'triggerConfig', 'basePayload');
+  if (request.kind === 'message') return request;
+  throw new RequestError(
+    'invalid_request',
+    'triggerConfig.basePayload.message.role: must be "user"',
+  );
+}
+
+/** Makes `session` begin with the history, and returns what stores that and the first turn. */
+function prefill(
+  db: Database,
+  session: SessionDetails,
+  history: UIMessage[],
+  opening: Opening | undefined,
+  { triggerConfig, token }: CreateBody,
+): (() => Promise<void>) | undefined {
+  const last = history.at(-1);
+  if (!last && !opening) return undefined;
+  const title = titleOf(history.find(({ role }) => role === 'user') ?? opening?.payload.message);
+  session.titleJson = title && JSON.stringify(title);
+  if (last) {
+    session.head = history.length - 1;
+    session.messageCount = history.length;
+    session.pendingJson = JSON.stringify(pendingOf(last));
+  }
+
+  return async () => {
+    const importedIds = history.map(({ id }) => id);
+    if (last) {
+      await addMessages(db, session, history, { parent: null, last: history.length - 1 });
+      // A client that sends the whole history must not have these taken for new.
+      const record = { keys: importedIds.map(messageKey), body: { json: '' } };
+      await appendInput(db, session, { seq: -3, turnCount: 0 }, record);
+    }
+    if (!opening) return;
+    const newIds = opening.messageIds.filter((id) => !importedIds.includes(id));
+    const { title: _title, ...turn } = messageTurn(opening.payload, newIds);
+    const record = { kind: 'message', payload: triggerConfig.basePayload };
+    await appendInput(
+      db,
+      session,
+      { seq: -2, turnCount: 0 },
+      {
+        ...turn,
+        body: await storeContent(db, session, record),
+        claimsJson: token?.claims && JSON.stringify(token.claims),
+      },
+    );
+  };
+}

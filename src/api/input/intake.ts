@@ -1,0 +1,195 @@
+import { answersIn, answerTo, type Pending } from '../../protocol/answers.js';
+import type { UIMessage } from 'ai';
+import { RequestError } from '../../protocol/errors.js';
+import type { InputRecord } from '../../protocol/input.js';
+import type { InputSignal } from '../../protocol/workflow.js';
+import { discardContent, storeContent, storeText } from '../../storage/content.js';
+import { within } from '../../storage/database.js';
+import {
+  appendInput,
+  inputsWithKeys,
+  lastInput,
+  markStopped,
+  turnsFrom,
+  type InputHead,
+  type KnownInput,
+  type NewInput,
+} from '../../storage/inbox.js';
+import type { SessionRecord, TurnRecord } from '../../storage/records.js';
+import { carryOutClose } from '../../storage/session-ending.js';
+import { findSession, setTitle } from '../../storage/sessions.js';
+import { announceStop } from '../../storage/stop-notices.js';
+import type { ApiContext } from '../context.js';
+import { closedError } from '../sessions.js';
+import { KeyedQueue } from './keyed-queue.js';
+
+/** A record for `.in`, before it has a number. */
+export type Offer = Omit<NewInput, 'body'> & { text: string; title?: string };
+
+/** A record that is in the inbox, whether it came now or before. */
+export type Receipt = Pick<KnownInput, 'seq' | 'turn' | 'stops'>;
+
+export interface Inbox {
+  last: InputHead;
+  /** The records that hold one of the keys that were asked about. */
+  known: KnownInput[];
+}
+
+/** The key of a record that a client has given an idempotency key. */
+export function partKeys(partId: string | undefined): string[] {
+  return partId === undefined ? [] : [`part:${partId}`];
+}
+
+/** The one way into a session's inbox, for every route: it stores input, then tells the workflow. */
+export class Intake {
+  // A stop that follows its send closely must not overtake it.
+  private readonly queue = new KeyedQueue();
+
+  constructor(private readonly context: ApiContext) {}
+
+  inArrivalOrder<Result>(tenant: string, id: string, task: () => Promise<Result>): Promise<Result> {
+    return this.queue.run(`${tenant}/${id}`, task);
+  }
+
+  /**
+   * Stores what `decide` offers, and resolves once that is durable. `decide` may instead name an
+   * earlier record, and is asked again when another API process has taken the next number first.
+   */
+  async accept<Decision extends Offer | Receipt | undefined>(
+    session: SessionRecord,
+    { partId, messageKeys = [] }: { partId?: string; messageKeys?: string[] },
+    decide: (inbox: Inbox) => Promise<Decision>,
+  ): Promise<Receipt | Extract<Decision, undefined>> {
+    const { db } = this.context.services;
+    const ownKeys = partKeys(partId);
+    for (;;) {
+      const [last, known] = await Promise.all([
+        lastInput(db, session),
+        inputsWithKeys(db, session, [...ownKeys, ...messageKeys]),
+      ]);
+      const repeat = known.find(({ keys }) => ownKeys.some((key) => keys.includes(key)));
+      const decision: Offer | Receipt | undefined = repeat ?? (await decide({ last, known }));
+      if (decision === undefined) return decision as Extract<Decision, undefined>;
+      const receipt =
+        'text' in decision
+          ? await this.add(session, last, { ...decision, keys: [...ownKeys, ...decision.keys] })
+          : decision;
+      if (!receipt) continue;
+      // Also for a repeat, whose first request may have broken off at this point.
+      if (receipt.stops !== undefined) await this.stop(session, receipt.stops, receipt.seq);
+      return receipt;
+    }
+  }
+
+  /** Refuses new input to a session that has ended. */
+  async checkOpen(session: SessionRecord, { last }: Inbox): Promise<void> {
+    if (session.closedAt) throw closedError(session);
+    if (last.kind === 'close') {
+      const { services } = this.context;
+      await carryOutClose(services, session, last.turnCount - 1);
+      throw closedError((await findSession(services.db, session)) ?? session);
+    }
+    if (session.expiresAt && session.expiresAt <= new Date()) {
+      const when = session.expiresAt.toISOString();
+      throw new RequestError('session_expired', `The session expired at ${when}.`);
+    }
+  }
+
+  /**
+   * The turn that a stop hits when it names none: the oldest unfinished one. Where that has been
+   * stopped and a message has come since, the stop is meant for the newer message.
+   */
+  async turnToStop(session: SessionRecord): Promise<TurnRecord | undefined> {
+    const turns = await this.unfinished(session);
+    let target = turns[0];
+    for (const turn of turns) if (turn.seq > (target?.stoppedAt ?? Infinity)) target = turn;
+    return target;
+  }
+
+  /** The ids of the calls that `message` answers, of those that wait and have no answer yet. */
+  async openCallsAnsweredBy(session: SessionRecord, message: UIMessage): Promise<string[]> {
+    const pending = JSON.parse(session.pendingJson ?? 'null') as Pending | null;
+    const unfinished = await this.unfinished(session);
+    if (pending?.messageId !== message.id || unfinished.some(({ kind }) => kind === 'message'))
+      return [];
+    const taken = unfinished.flatMap(
+      ({ answeredJson = '[]' }) => JSON.parse(answeredJson) as string[],
+    );
+    const answers = answersIn(message);
+    return pending.calls
+      .filter((call) => !taken.includes(call.toolCallId) && answerTo(call, answers))
+      .map(({ toolCallId }) => toolCallId);
+  }
+
+  /** Starts a run for the input that is expected. If that fails, the input will start one. */
+  warmUp(session: SessionRecord): void {
+    this.context.services.workflows.start(session).catch(() => {});
+  }
+
+  unfinished(session: SessionRecord): Promise<TurnRecord[]> {
+    return turnsFrom(this.context.services.db, session, session.turnsStored);
+  }
+
+  /** A close is the inbox's last turn, so that no input can slip in behind it. Returns its number. */
+  async close(session: SessionRecord, reason: string | null): Promise<number> {
+    const { services } = this.context;
+    const { db } = services;
+    let last = await lastInput(db, session);
+    for (; last.kind !== 'close'; last = await lastInput(db, session)) {
+      const body = await storeContent(db, session, reason);
+      await appendInput(db, session, last, { kind: 'close', keys: ['close'], body });
+    }
+    await carryOutClose(services, session, last.turnCount - 1);
+    services.out.announce(session, 'in');
+    return last.turnCount - 1;
+  }
+
+  /** Undefined when another record was first. */
+  private async add(
+    session: SessionRecord,
+    last: InputHead,
+    { text, title, ...input }: Offer,
+  ): Promise<Receipt | undefined> {
+    const { services, settings } = this.context;
+    const { db, out } = services;
+    if (input.kind && last.turnCount - session.turnsStored >= settings.maxWaitingInputs) {
+      throw new RequestError(
+        'too_many_waiting',
+        `This session is at its limit of ${settings.maxWaitingInputs} unanswered messages (EVERTURN_MAX_WAITING_INPUTS).`,
+      );
+    }
+    const body = await storeText(db, session, text);
+    if (!(await appendInput(db, session, last, { ...input, body }))) {
+      await discardContent(db, body);
+      return undefined;
+    }
+    const turn = input.kind && last.turnCount;
+    if (turn !== undefined) this.signal(session, { turn });
+    out.announce(session, 'in');
+    // The input is accepted, with or without a title.
+    if (title && !session.titleJson) await setTitle(db, session, title).catch(() => {});
+    return { seq: last.seq + 1, turn, stops: input.stops };
+  }
+
+  private async stop(session: SessionRecord, turn: number, stopSeq: number): Promise<void> {
+    const { db, redis } = this.context.services;
+    const target = { ...within(session), turn };
+    if (!(await markStopped(db, target, stopSeq))) return;
+    // Without Redis, the signal gets there a little later.
+    announceStop(redis, target).catch(() => {});
+    this.signal(session, { turn, stop: true });
+  }
+
+  /** The answer need not wait for this: if it fails, a worker's sweeper sends it again. */
+  private signal(session: SessionRecord, signal: InputSignal): void {
+    const { services, log } = this.context;
+    services.workflows.signal(session, signal).catch((error: unknown) => {
+      log.warn(
+        { err: error, sessionId: session.sessionId },
+        'signal failed; the input is stored and will be answered',
+      );
+    });
+  }
+}
+
+export const STOP_TEXT = JSON.stringify({ kind: 'stop' } satisfies InputRecord);

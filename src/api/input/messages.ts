@@ -1,0 +1,79 @@
+// The checks and the inbox records that every way of sending a message shares.
+import { createHash } from 'node:crypto';
+import type { UIMessage } from 'ai';
+import { answersIn } from '../../protocol/answers.js';
+import { answersMessageSchema, userMessageSchema } from '../../protocol/chat-requests.js';
+import { RequestError } from '../../protocol/errors.js';
+import { checkDepth, parseField } from '../../protocol/fields.js';
+import { newId } from '../../protocol/ids.js';
+import { asUserMessage, type MessagePayload } from '../../protocol/input.js';
+import { messageKey } from '../../storage/inbox.js';
+import type { Offer } from './intake.js';
+
+const TITLE_CHARS = 80;
+
+export function checkedUserMessage(raw: unknown, ...field: PropertyKey[]): UIMessage {
+  checkDepth(raw, ...field);
+  parseField(userMessageSchema, raw, ...field);
+  return asUserMessage(raw as UIMessage);
+}
+
+/** An assistant message cut down to its answers. The server takes nothing else of one. */
+export function checkedAnswers(raw: unknown, ...field: PropertyKey[]): UIMessage {
+  const { id } = parseField(answersMessageSchema, raw, ...field);
+  const answers = { id, role: 'assistant', parts: answersIn(raw as UIMessage) } as UIMessage;
+  checkDepth(answers, ...field);
+  if (answers.parts.length > 0) return answers;
+  throw new RequestError(
+    'invalid_request',
+    `${String(field[0])}: holds no new user message and no answer to a tool call. The server owns the history and takes no assistant or system message`,
+  );
+}
+
+export function notPending(): RequestError {
+  return new RequestError(
+    'not_pending',
+    'None of these tool calls is waiting for this answer. It may have one already, or the chat has gone on.',
+  );
+}
+
+export function digestOf(message: UIMessage): string {
+  return createHash('sha256').update(JSON.stringify(message)).digest('base64url');
+}
+
+type TurnOffer = Omit<Offer, 'text'>;
+
+/** `newIds` are those of its user messages that the chat has not had before. */
+export function messageTurn(payload: MessagePayload, newIds: string[]): TurnOffer {
+  const { message, messageId, precedingMessages } = payload;
+  return {
+    kind: 'message',
+    keys: newIds.map(messageKey),
+    replyId: newId('msg'),
+    messageId: message?.id ?? messageId,
+    digest: message && digestOf(message),
+    title: titleOf(precedingMessages?.[0] ?? message),
+  };
+}
+
+export function answersTurn(message: UIMessage, callIds: string[]): TurnOffer {
+  return {
+    kind: 'answers',
+    keys: [],
+    replyId: message.id,
+    digest: digestOf(message),
+    answeredJson: JSON.stringify(callIds),
+  };
+}
+
+export function titleOf(message: UIMessage | undefined): string | undefined {
+  const words = message?.parts.map(
+    (part) => (part.type === 'text' ? part.text : part.type === 'file' ? part.filename : '') ?? '',
+  );
+  const start = words
+    ?.join(' ')
+    .trim()
+    .slice(0, TITLE_CHARS * 4)
+    .replace(/\s+/g, ' ');
+  return start ? [...start].slice(0, TITLE_CHARS).join('') : undefined;
+}

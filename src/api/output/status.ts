@@ -1,0 +1,35 @@
+import type { Pending } from '../../protocol/answers.js';
+import type { SessionRef } from '../../protocol/ids.js';
+import type { Status } from '../../protocol/session-responses.js';
+import { lastInput } from '../../storage/inbox.js';
+import type { Services } from '../../storage/services.js';
+import { findSession } from '../../storage/sessions.js';
+import { noSuchSession } from '../sessions.js';
+
+/** The workflow says what a turn is doing. MongoDB says the rest, and all when no worker answers. */
+export async function statusOf({ db, workflows }: Services, ref: SessionRef): Promise<Status> {
+  const live = await workflows.status(ref).catch(() => undefined);
+  const session = (await findSession(db, ref)) ?? noSuchSession();
+  const turn = session.turnsStored;
+  const unfinished = (await lastInput(db, session)).turnCount - turn;
+  const common = {
+    turn,
+    waitingTurns: Math.max(0, unfinished - 1),
+    source: live ? 'workflow' : 'stored',
+  } as const;
+
+  if (session.closedAt) return { ...common, state: 'closed', waitingFor: null, waitingTurns: 0 };
+  if (unfinished > 0) {
+    if (live?.state !== 'running')
+      return { ...common, state: 'waiting', waitingFor: { kind: 'worker' } };
+    return {
+      ...common,
+      state: 'running',
+      waitingFor: session.kind === 'raw' ? { kind: 'handler' } : live.waitingFor,
+    };
+  }
+  const { calls = [] } = JSON.parse(session.pendingJson ?? '{}') as Partial<Pending>;
+  return calls.length > 0
+    ? { ...common, state: 'waiting', waitingFor: { kind: 'answers', calls } }
+    : { ...common, state: 'idle', waitingFor: { kind: 'input' } };
+}

@@ -1,0 +1,28 @@
+import type { TurnUsage, UsagePage } from '../../protocol/chat-responses.js';
+import { sumUsage } from '../../protocol/usage.js';
+import type { Database } from '../../storage/database.js';
+import { turnsUpTo } from '../../storage/inbox.js';
+import type { SessionRecord, TurnRecord } from '../../storage/records.js';
+
+export async function usagePage(
+  db: Database,
+  session: SessionRecord,
+  { limit, before = Number.MAX_SAFE_INTEGER }: { limit: number; before?: number },
+): Promise<UsagePage> {
+  const turns = await turnsUpTo(db, session, before, limit + 1);
+  return {
+    usage: session.usage,
+    turns: turns.slice(0, limit).reverse().map(turnUsage),
+    nextCursor: turns[limit]?.turn.toString(),
+  };
+}
+
+export function turnUsage({ turn, replyId, outcome, steps }: TurnRecord): TurnUsage {
+  return {
+    turn,
+    messageId: replyId,
+    status: outcome?.status ?? 'running',
+    usage: sumUsage(steps.map(({ usage }) => usage)),
+    steps: steps.map(({ modelId, usage }) => ({ model: modelId, usage })),
+  };
+}

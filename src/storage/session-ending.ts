@@ -1,0 +1,96 @@
+// Closing and deleting. Each begins with one write, and the sweeper can finish the rest from that.
+import type { SessionRef } from '../protocol/ids.js';
+import { discardAllContent, loadContent } from './content.js';
+import { within, type Database } from './database.js';
+import { findTurn, turnFilter } from './turns.js';
+import { FORMAT_VERSION, type SessionRecord, type TurnRecord } from './records.js';
+import type { Services } from './services.js';
+import { findSession, VISIBLE } from './sessions.js';
+import { announceStop } from './stop-notices.js';
+
+/** By then a step that was running has noticed, and Temporal lists even the newest run. */
+const SECOND_PURGE_MS = 60_000;
+
+/** Makes the session show what its close turn says, and stops every turn ahead of that one. */
+export async function applyClose(db: Database, close: TurnRecord): Promise<void> {
+  const reason = await loadContent<string | null>(db, close.body);
+  await db.sessions.updateOne(
+    { ...within(close), ...VISIBLE, closedAt: { $exists: false } },
+    { closedAt: close.createdAt, closedReasonJson: JSON.stringify(reason), updatedAt: new Date() },
+  );
+  const unfinished = { wakeAt: { $exists: true }, outcome: { $exists: false } };
+  await db.inputs.updateMany(
+    { ...within(close), turn: { $lt: close.turn }, ...unfinished },
+    { $min: { stoppedAt: close.seq } },
+  );
+}
+
+/** Carries a close that is in the inbox to the session, its running turn and its workflow. */
+export async function carryOutClose(
+  { db, redis, workflows }: Services,
+  ref: SessionRef,
+  closeTurn: number,
+): Promise<void> {
+  const close = await findTurn(db, { ...within(ref), turn: closeTurn });
+  if (close) await applyClose(db, close);
+  const session = await findSession(db, within(ref));
+  if (!session || session.turnsStored > closeTurn) return;
+  const running = turnFilter({ ...ref, turn: session.turnsStored });
+  const signals: { turn: number; stop?: true }[] = [{ turn: closeTurn }];
+  if (running.turn < closeTurn) {
+    announceStop(redis, running).catch(() => {});
+    signals.push({ turn: running.turn, stop: true });
+  }
+  // Unfinished turns are signalled again by the sweeper.
+  await Promise.allSettled(signals.map((signal) => workflows.signal(session, signal)));
+}
+
+export function closedReasonOf({ closedReasonJson }: SessionRecord): string | null {
+  return JSON.parse(closedReasonJson ?? 'null') as string | null;
+}
+
+/** Leaves a tombstone without content, and removes the rest. False when a service was away. */
+export async function deleteSession(services: Services, session: SessionRecord): Promise<boolean> {
+  const { db, redis } = services;
+  const tombstone = (purgeInMs: number): Promise<unknown> =>
+    db.sessions.replaceOne(within(session), {
+      v: FORMAT_VERSION,
+      ...within(session),
+      purgeAt: new Date(Date.now() + purgeInMs),
+    });
+  await tombstone(SECOND_PURGE_MS);
+  announceStop(redis, { ...within(session), turn: session.turnsStored }).catch(() => {});
+  return purge(services, session).then(
+    () => true,
+    () => false,
+  );
+}
+
+/** Finishes deletions and abandoned creates. This query spans tenants. */
+export async function purgeDueSessions(services: Services, limit: number): Promise<void> {
+  const { sessions } = services.db;
+  const due = { purgeAt: { $lte: new Date() } };
+  for (const session of await sessions.find(due, 'tenant sessionId').limit(limit).lean()) {
+    // A new time keeps a create that is very late from completing a draft that is half gone.
+    const mine = { ...within(session), ...due };
+    const { matchedCount } = await sessions.updateOne(mine, {
+      purgeAt: new Date(Date.now() + 5_000),
+    });
+    if (matchedCount === 0) continue;
+    await purge(services, session);
+    await sessions.deleteOne(within(session));
+  }
+}
+
+async function purge({ db, out, workflows }: Services, session: SessionRef): Promise<void> {
+  // First, because without its turn's document no attempt can commit anything more.
+  await db.inputs.deleteMany(within(session));
+  const results = await Promise.allSettled([
+    db.messages.deleteMany(within(session)),
+    db.segments.deleteMany(within(session)),
+    discardAllContent(db, session),
+    out.remove(session),
+    workflows.remove(session),
+  ]);
+  for (const result of results) if (result.status === 'rejected') throw result.reason;
+}
