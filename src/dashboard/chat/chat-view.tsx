@@ -23,8 +23,10 @@ interface Props {
 
 export function ChatView(props: Props): ReactNode {
   const { api, chatId, isNew, agents, onAccepted } = props;
-  const { conversation, state, messages } = useConversation({ api, chatId, isNew, onAccepted });
-  const agentId = state.agentId ?? props.pickedAgentId ?? agents.list?.[0]?.id;
+  const newAgentId = props.pickedAgentId ?? agents.list?.[0]?.id;
+  const conversation = useConversation({ api, chatId, isNew, agentId: newAgentId, onAccepted });
+  const { state, messages } = conversation;
+  const agentId = state.agentId ?? newAgentId;
   const agent = agents.list?.find(({ id }) => id === agentId);
   const isBlank = state.phase === 'idle' && !state.agentId;
   const title = props.title || (isBlank ? 'New chat' : 'Chat');
@@ -32,7 +34,7 @@ export function ChatView(props: Props): ReactNode {
   function send(): void {
     if (!agentId) return;
     props.onSend();
-    void conversation.send(agentId);
+    conversation.send();
   }
 
   return (
@@ -54,14 +56,14 @@ export function ChatView(props: Props): ReactNode {
         <MessageList conversation={conversation} state={state} messages={messages} />
       )}
       <div className="chat-footer">
-        <Notices state={state} onDismiss={() => conversation.dismissProblem()} />
+        <Notices state={state} onDismiss={conversation.dismissProblem} />
         <Composer
           agentId={agentId}
           draft={state.draft}
           phase={state.phase}
-          onDraft={(draft) => conversation.setDraft(draft)}
+          onDraft={conversation.setDraft}
           onSend={send}
-          onStop={() => void conversation.stop()}
+          onStop={conversation.stop}
         />
       </div>
     </main>

@@ -1,7 +1,7 @@
 import { ArrowUp, Square } from 'lucide-react';
 import { useEffect, useLayoutEffect, useRef, type KeyboardEvent, type ReactNode } from 'react';
 import { IconButton } from '../ui/icon-button.js';
-import type { ConversationState } from './conversation.js';
+import type { ConversationState } from './use-conversation.js';
 
 interface Props {
   agentId: string | undefined;

@@ -1,10 +1,10 @@
 import { ArrowDown } from 'lucide-react';
-import { Fragment, useCallback, useEffect, useLayoutEffect, useRef, type ReactNode } from 'react';
+import { Fragment, useEffect, useLayoutEffect, useRef, type ReactNode } from 'react';
 import type { ChatMessage } from '../message/chat-message.js';
 import { Reply } from '../message/reply.js';
 import { UserMessage } from '../message/user-message.js';
 import { IconButton } from '../ui/icon-button.js';
-import type { Conversation, ConversationState } from './conversation.js';
+import type { Conversation, ConversationState } from './use-conversation.js';
 import { replyTo } from './transcript.js';
 import { TurnStatus } from './turn-status.js';
 import { useAutoscroll } from './use-autoscroll.js';
@@ -19,7 +19,6 @@ export function MessageList({ conversation, state, messages }: Props): ReactNode
   const viewport = useRef<HTMLDivElement>(null);
   const { isFollowing, follow, release } = useAutoscroll(viewport);
   const distanceFromEnd = useRef<number>(undefined);
-  const regenerate = useCallback(() => void conversation.regenerate(), [conversation]);
   const runningReply = replyTo(messages, state.questionId);
   const statusFollowsId = runningReply?.id ?? state.questionId;
 
@@ -38,7 +37,7 @@ export function MessageList({ conversation, state, messages }: Props): ReactNode
   function showOlder(): void {
     if (!viewport.current) return;
     distanceFromEnd.current = viewport.current.scrollHeight - viewport.current.scrollTop;
-    void conversation.loadOlder();
+    conversation.loadOlder();
   }
 
   return (
@@ -56,7 +55,7 @@ export function MessageList({ conversation, state, messages }: Props): ReactNode
         }}
       >
         <div className="messages-column">
-          {state.olderCursor && (
+          {state.hasOlder && (
             <button type="button" className="button older" onClick={showOlder}>
               Show older messages
             </button>
@@ -69,7 +68,9 @@ export function MessageList({ conversation, state, messages }: Props): ReactNode
                   message={message}
                   isRunning={message === runningReply}
                   onRegenerate={
-                    state.phase === 'idle' && message === messages.at(-1) ? regenerate : undefined
+                    state.phase === 'idle' && message === messages.at(-1)
+                      ? conversation.regenerate
+                      : undefined
                   }
                 />
               )}

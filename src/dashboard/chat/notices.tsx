@@ -1,7 +1,7 @@
 import { CircleAlert, LoaderCircle, X } from 'lucide-react';
 import type { ReactNode } from 'react';
 import { IconButton } from '../ui/icon-button.js';
-import type { ConversationState } from './conversation.js';
+import type { ConversationState } from './use-conversation.js';
 
 interface Props {
   state: ConversationState;

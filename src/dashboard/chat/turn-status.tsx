@@ -1,7 +1,7 @@
 import type { ReactNode } from 'react';
 import type { RetryNotice } from '../../protocol/chat-responses.js';
 import { progressOf, type ChatMessage } from '../message/chat-message.js';
-import type { ConversationState } from './conversation.js';
+import type { ConversationState } from './use-conversation.js';
 
 const RETRY_REASONS: Record<RetryNotice['reason'], string> = {
   rate_limited: 'The model’s provider is limiting requests.',

@@ -1,8 +1,8 @@
 import { useEffect, useState } from 'react';
 import type { AgentSummary } from '../../protocol/chat-responses.js';
+import { backOffMs } from '../../sdk/client/waiting.js';
 import type { ApiClient } from '../api/api-client.js';
 import { describeError } from '../api/api-error.js';
-import { backOffMs } from '../api/back-off.js';
 
 export interface Agents {
   /** Absent until the server has answered. */

@@ -1,7 +1,7 @@
 import { useCallback, useEffect, useState } from 'react';
 import type { ChatList, ChatSummary } from '../../protocol/chat-responses.js';
+import { backOffMs } from '../../sdk/client/waiting.js';
 import type { ApiClient } from '../api/api-client.js';
-import { backOffMs } from '../api/back-off.js';
 
 export interface Chats {
   /** Absent until the server has answered. */

@@ -1,6 +1,7 @@
 import { useState, type ReactNode } from 'react';
+import { EverturnError } from '../../sdk/client/index.js';
 import { ApiClient } from '../api/api-client.js';
-import { ApiError, describeError } from '../api/api-error.js';
+import { describeError } from '../api/api-error.js';
 import { Brand } from '../ui/brand.js';
 import { isSendableKey } from './stored-key.js';
 
@@ -24,7 +25,7 @@ export function SignInForm({ wasRefused, onSignIn }: Props): ReactNode {
       await new ApiClient(key).agents();
       onSignIn(key);
     } catch (error) {
-      const isWrong = error instanceof ApiError && error.status === 401;
+      const isWrong = error instanceof EverturnError && error.status === 401;
       setProblem(isWrong ? WRONG_KEY : describeError(error));
       setIsChecking(false);
     }

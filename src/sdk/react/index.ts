@@ -1,0 +1,7 @@
+'use client';
+
+export {
+  useEverturnChat,
+  type EverturnChat,
+  type UseEverturnChatOptions,
+} from './use-everturn-chat.js';
