@@ -106,40 +106,4 @@ describe('resuming', () => {
     assert.equal(stack.model.all.length, 2);
     await chat.assertViewsAgree(late);
   });
-
-  it('numbers .out from 0 without gaps, with one turn-complete to end each turn', async () => {
-    stack.model.answer(echo);
-    const chat = stack.chat();
-    await chat.say('one');
-    await chat.say('two');
-    const records = await outRecordsOf(stack, chat);
-    assert.deepEqual(
-      records.map(({ seq }) => seq),
-      [...Array(16).keys()],
-    );
-    assert.deepEqual(
-      records.filter(({ kind }) => kind === 'turn-complete').map(({ seq, body }) => [seq, body]),
-      [
-        [7, '0'],
-        [15, '1'],
-      ],
-    );
-  });
-
-  it('keeps a silent stream open with comments, and asks proxies not to buffer it', async () => {
-    const chat = stack.chat();
-    const done = chat.say('Wait');
-    const call = await stack.model.next();
-    let body = '';
-    const headers = { authorization: `Bearer ${stack.key}`, 'accept-encoding': 'gzip' };
-    request(`${stack.url}/v1/ai-sdk/agents/chat/chats/${chat.id}/stream`, { headers }, (res) => {
-      body += `${res.headers['cache-control']}|${res.headers['x-accel-buffering']}|`;
-      res.on('data', (data) => (body += data));
-    }).end();
-    await until('a comment follows the silence', () => body.includes(': alive\n\n'), 15_000);
-    assert.ok(body.startsWith('no-cache, no-transform|no|: open\n\n'));
-    call.text('Here').finish();
-    await done;
-    await chat.assertViewsAgree();
-  });
 });

@@ -3,6 +3,7 @@ import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { chunksOf, textOf, toolsOf, transcriptOf, userMessage } from '../support/chat.js';
 import { outRecordsOf } from '../support/inspect.js';
+import { LogTap } from '../support/logs.js';
 import { echo } from '../support/prompts.js';
 import { startServices } from '../support/services.js';
 import { useStack } from '../support/stack.js';
@@ -164,6 +165,7 @@ describe('when a service goes away', () => {
       (await stack.model.next()).text('Ordering.').toolCall('order', {}).finish();
       const tool = await stack.tools.next();
       await writing.sees('One, ');
+      const reader = await LogTap.open(stack, writing.id);
       const chats = [writing, ordering, idle];
       const numbersBefore = await Promise.all(
         chats.map(async (chat) => (await outRecordsOf(stack, chat)).at(-1)!.seq),
@@ -184,7 +186,12 @@ describe('when a service goes away', () => {
       stack.model.answer(echo);
       step.text('three').finish();
       tool.return('ordered');
-      await Promise.all([...done, ...tabs.map(({ resumed }) => resumed), idle.say('two')]);
+      await Promise.all([
+        ...done,
+        ...tabs.map(({ resumed }) => resumed),
+        idle.say('two'),
+        reader.seesControl('turn-complete'),
+      ]);
 
       assert.deepEqual(
         [writing.text, writing.status, ordering.status],
@@ -194,14 +201,18 @@ describe('when a service goes away', () => {
       await ordering.assertViewsAgree(tabs[1]!);
       await idle.assertViewsAgree();
       for (const [index, chat] of chats.entries()) {
-        const records = await until('the turn is complete', async () => {
-          const kept = await outRecordsOf(stack, chat);
-          return kept.at(-1)?.kind === 'turn-complete' && kept;
-        });
-        assert.ok(
-          records[wiped ? 0 : (records as unknown[]).length - 1].seq > numbersBefore[index]!,
+        const { numbers, text } = await LogTap.whole(stack, chat.id);
+        assert.deepEqual(
+          numbers,
+          [...new Set(numbers)].sort((a, b) => a - b),
+        );
+        assert.ok(numbers.includes(numbersBefore[index]!));
+        assert.equal(
+          text,
+          chat.messages.map((message) => (message.role === 'user' ? '' : textOf(message))).join(''),
         );
       }
+      assert.equal(reader.text, 'One, two, three');
     });
   }
 
@@ -236,6 +247,10 @@ describe('when a service goes away', () => {
 
     assert.deepEqual([chat.status, chat.text], ['error', 'Lost words']);
     assert.deepEqual(transcriptOf(await chat.settled()), ['user: Capital?', 'assistant: Paris']);
-    assert.ok((await outRecordsOf(stack, chat))[0]!.seq > lastNumber);
+    const { controls, numbers } = await LogTap.whole(stack, chat.id);
+    assert.deepEqual(
+      [controls, numbers[0]! > lastNumber],
+      [['output-lost -1', 'turn-complete 0'], true],
+    );
   });
 });

@@ -39,8 +39,8 @@ describe('large things', () => {
     const sessionId = (await chat.history('?limit=1')).sessionId;
     const files = stack.mongo.collection('content.files');
     await until(
-      'only the message keeps a copy',
-      async () => (await files.countDocuments({ 'metadata.sessionId': sessionId })) === 1,
+      'only the message and the log keep a copy',
+      async () => (await files.countDocuments({ 'metadata.sessionId': sessionId })) === 2,
     );
   });
 
@@ -94,7 +94,7 @@ describe('large things', () => {
       const step = (call.messages.length - 1) / 2;
       stack.model.all.length = 0;
       if (step === 20 || step === 299)
-        sizes.push((await documentsOf(stack, chat)).inputs[0]!.segment.json.length);
+        sizes.push((await documentsOf(stack, chat)).inputs[0]!.segment.content.json.length);
       (step < 299 ? call.toolCall('order', {}) : call.text('Done')).finish();
     });
     const chunks = await chunksOf(
@@ -111,10 +111,28 @@ describe('large things', () => {
     assert.ok(sizes[1]! < sizes[0]! * 1.05, `bytes stored for a step: ${sizes}`);
     assert.ok((await (await workflowOf(stack, chat)).describe()).historyLength < 1_100);
     await until('it has continued as new', async () => (await runsOf(stack, chat)).length > 1);
-    await until(
-      'its segments are gone',
-      async () => (await documentsOf(stack, chat)).segments.length === 0,
+    await until('its segments are set to expire', async () =>
+      (await documentsOf(stack, chat)).segments.every(({ expireAt }) => expireAt),
     );
+  });
+
+  it('a chat of 500 turns keeps its runs short, and stores no more for its last turn than for an early one', async function () {
+    this.timeout(240_000);
+    stack.model.answer((call) => {
+      stack.model.all.length = 0;
+      call.text('Noted').finish();
+    });
+    const chat = stack.chat();
+    for (let turn = 0; turn < 500; turn++)
+      await chunksOf(await stack.fetch(SEND, { id: chat.id, message: userMessage('Fact') }));
+
+    assert.equal((await chat.settled()).length, 1000);
+    const { inputs, messages, segments } = await documentsOf(stack, chat);
+    const bytesOf = (turn: number) =>
+      JSON.stringify([inputs, messages, segments].flat().filter((record) => record.turn === turn))
+        .length;
+    assert.ok(bytesOf(498) < bytesOf(25) * 1.05, `${bytesOf(498)} bytes against ${bytesOf(25)}`);
+    assert.ok((await (await workflowOf(stack, chat)).describe()).historyLength < 1_100);
   });
 });
 
@@ -125,6 +143,7 @@ describe('limits', () => {
       EVERTURN_MAX_WAITING_INPUTS: '2',
       EVERTURN_SLOW_READER_TIMEOUT_MS: '1000',
       EVERTURN_OUT_TTL_MS: '1000',
+      EVERTURN_OUT_RETENTION_MS: '1000',
     },
   });
 
@@ -197,6 +216,10 @@ describe('limits', () => {
     await until(
       'the keys have expired',
       async () => (await stack.redis.keys(`${key}*`)).length === 0,
+    );
+    await until(
+      'MongoDB has dropped the log too',
+      async () => (await documentsOf(stack, chat)).segments.length === 0,
     );
 
     const again = chat.say('e');

@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict';
 import { chunksOf, markOf, textOf, toolsOf, userMessage } from '../support/chat.js';
 import { documentsOf, outRecordsOf } from '../support/inspect.js';
+import { LogTap } from '../support/logs.js';
 import { echo, linesOf } from '../support/prompts.js';
+import { newSession, submit } from '../support/sessions.js';
 import { useStack } from '../support/stack.js';
 import { startProxy } from '../support/tcp-proxy.js';
 import { until } from '../support/until.js';
@@ -213,7 +215,7 @@ describe('after kill -9 of a worker', () => {
     for (const chat of [calling, inTool, ending]) await chat.assertViewsAgree();
   });
 
-  it('a turn that was stored gets its one turn-complete from the next worker', async () => {
+  it('a turn that was stored has its one turn-complete, though its worker never showed it', async () => {
     const redis = await startProxy(stack.services.redisUrl);
     await crash({ REDIS_URL: redis.address });
     redis.block((data) => data.includes('"type":"finish"'));
@@ -226,11 +228,11 @@ describe('after kill -9 of a worker', () => {
     redis.close();
     await done;
 
-    await until(
-      'the log is complete',
-      async () => (await outRecordsOf(stack, chat)).at(-1)?.kind === 'turn-complete',
+    const { records, controls } = await LogTap.whole(stack, chat.id);
+    assert.deepEqual(
+      [records.length, controls, stack.model.all.length],
+      [8, ['turn-complete 0'], 1],
     );
-    assert.deepEqual([(await outRecordsOf(stack, chat)).length, stack.model.all.length], [8, 1]);
     await chat.assertViewsAgree();
   });
 
@@ -255,6 +257,44 @@ describe('after kill -9 of a worker', () => {
     assert.deepEqual(
       (await chat.settled()).map((message) => textOf(message)),
       ['A', 're A', 'B', 're B', 'C', 're C', 'D', 're D'],
+    );
+  });
+
+  it('a handler runs again for its record, and no output and no change of state is doubled', async () => {
+    const session = await newSession(stack, { taskIdentifier: 'ledger' });
+    const out = await LogTap.open(stack, session.id);
+    for (const record of [{ add: 1 }, { add: 10, ask: true }, { add: 100 }])
+      await session.append(record);
+    await stack.tools.next();
+    await until('its first write has come', () => out.data.length === 3);
+    await crash();
+    (await stack.tools.next()).return(null);
+    await out.seesControl('turn-complete 2');
+    assert.deepEqual(
+      out.data.map(({ seq, total }) => total ?? `seq ${seq}`),
+      ['seq 0', 1, 'seq 1', 11, 'seq 2', 111],
+    );
+  });
+
+  it('the status comes from what is stored, and each stop finds its own waiting message', async () => {
+    const session = await newSession(stack);
+    await stack.worker.kill();
+    const stop = { kind: 'stop' };
+    for (const record of [submit('A'), stop, submit('B'), stop, stop, submit('C')])
+      await session.append(record);
+    assert.deepEqual(await session.get('/status'), {
+      state: 'waiting',
+      waitingFor: { kind: 'worker' },
+      turn: 0,
+      waitingTurns: 2,
+      source: 'stored',
+    });
+    stack.model.answer(echo);
+    await stack.startWorker();
+    const out = await LogTap.whole(stack, session.id);
+    assert.deepEqual(
+      [out.text, out.controls],
+      ['re C', [0, 2, 5].map((seq) => `turn-complete ${seq}`)],
     );
   });
 

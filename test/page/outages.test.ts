@@ -49,14 +49,15 @@ describe('the page in an outage', () => {
     const tab = await newTab();
     await tab.open();
     stack.model.answer((call) => call.text('Hi.').finish());
-    await tab.page.route('**/chats', async (route) => {
+    const loseAnswer = async (route) => {
       await route.fetch();
       await route.abort('connectionreset');
-    });
+    };
+    await tab.page.route('**/chats', loseAnswer, { times: 1 });
     await tab.send('Hello');
 
     await tab.shows('Hello', 'Hi.');
-    assert.equal(await tab.field.inputValue(), '');
+    assert.deepEqual([await tab.field.inputValue(), stack.model.all.length], ['', 1]);
     assert.equal(await tab.page.getByRole('alert').count(), 0);
     tab.forgiveFailedRequests(/ERR_CONNECTION_RESET/);
   });

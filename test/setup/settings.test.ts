@@ -21,9 +21,14 @@ describe('the settings', () => {
     for (const [field, usual] of Object.entries(DEFAULT_SETTINGS)) {
       const name = field.replace(/[A-Z]/g, '_$&').toUpperCase();
       const variable = /^(TEMPORAL|MONGODB|REDIS)_/.test(name) ? name : `EVERTURN_${name}`;
-      const value = typeof usual === 'number' ? usual + 1 : `${usual.slice(0, -1)}2`;
+      const text =
+        usual === '' ? 'https://example.com/of-some-length' : `${String(usual).slice(0, -1)}2`;
+      const value = typeof usual === 'number' ? usual + 1 : text;
       assert.equal(Reflect.get(readDevSettings({ [variable]: String(value) }), field), value);
-      assert.match(manual, new RegExp(`\`${variable}\` +\\| \`${usual}\``));
+      assert.match(
+        manual,
+        new RegExp(`\`${variable}\` +\\| ${usual === '' ? 'none' : `\`${usual}\``}`),
+      );
     }
   });
 

@@ -4,38 +4,65 @@ import { createOpenAI } from '@ai-sdk/openai';
 import { createOpenAICompatible } from '@ai-sdk/openai-compatible';
 import { hasToolCall, simulateReadableStream, stepCountIs, tool } from 'ai';
 import { MockLanguageModelV3 } from 'ai/test';
-import { defineAgent, FinalError, RetryableError, toolContext } from 'everturn';
+import { defineAgent, defineSession, FinalError, RetryableError, toolContext } from 'everturn';
 import { z } from 'zod';
 
 const provider = { baseURL: process.env.PROVIDER_URL!, apiKey: 'provider-secret' };
 const compatible = createOpenAICompatible({ ...provider, name: 'scripted', includeUsage: true });
 const anything = z.looseObject({});
 
+async function callToolServer({
+  signal,
+  ...fields
+}: {
+  signal: AbortSignal;
+  [field: string]: unknown;
+}) {
+  const body = JSON.stringify(fields);
+  const response = await fetch(process.env.TOOL_URL!, { method: 'POST', body, signal });
+  const { output, error, kind, retryAfterMs } = await response.json();
+  if (kind === 'final') throw new FinalError(error);
+  if (kind === 'retryable') throw new RetryableError(error, { retryAfterMs });
+  if (error) throw new Error(error);
+  return output;
+}
+
 function remote(name: string) {
   return tool({
     inputSchema: anything,
-    execute: async (input, options) => {
-      const { idempotencyKey, attempt, chatId, signal } = toolContext(options);
-      const roles = options.messages.map(({ role }) => role);
-      const body = JSON.stringify({ name, input, idempotencyKey, attempt, chatId, roles });
-      const response = await fetch(process.env.TOOL_URL!, { method: 'POST', body, signal });
-      const { output, error, kind, retryAfterMs } = await response.json();
-      if (kind === 'final') throw new FinalError(error);
-      if (kind === 'retryable') throw new RetryableError(error, { retryAfterMs });
-      if (error) throw new Error(error);
-      return output;
-    },
+    execute: (input, options) =>
+      callToolServer({
+        ...toolContext(options),
+        name,
+        input,
+        roles: options.messages.map(({ role }) => role),
+      }),
   });
 }
+
+const schedule = tool({
+  inputSchema: z.object({ at: z.iso.date().transform((text) => new Date(text)) }),
+  execute: ({ at }) => ({ year: at.getUTCFullYear() }),
+});
+
+const ledger = defineSession({
+  id: 'ledger',
+  initialState: { total: 0 },
+  async onInput({ seq, text, json }, context) {
+    const { add = 0, ask } = (json ?? {}) as { add?: number; ask?: true };
+    context.write({ seq, text });
+    context.state.total += add;
+    if (ask) await callToolServer({ ...context, name: 'ledger' });
+    context.write({ total: context.state.total, by: context.claims.userId });
+  },
+});
 
 const tools = {
   order: remote('order'),
   lookup: remote('lookup'),
   hasty: remote('hasty'),
-  schedule: tool({
-    inputSchema: z.object({ at: z.iso.date().transform((text) => new Date(text)) }),
-    execute: ({ at }) => ({ year: at.getUTCFullYear() }),
-  }),
+  schedule,
+  guardedSchedule: { ...schedule, needsApproval: true },
   progress: tool({
     inputSchema: anything,
     async *execute() {
@@ -131,6 +158,7 @@ export default [
     fallbackModels: [compatible('second'), compatible('third')],
     maxRetries: 1,
   }),
+  ledger,
   defineAgent({ id: 'painter', model: painter }),
   defineAgent({
     ...common,

@@ -26,7 +26,7 @@ export async function outRecordsOf(stack: Stack, chat: TestChat) {
   return entries.map(([id, [, turn, , , kind, body]]) => ({
     seq: parseInt(id),
     turn: Number(turn),
-    kind,
+    kind: kind === 'control' ? JSON.parse(body!)[0][1] : kind,
     body,
   }));
 }

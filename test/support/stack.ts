@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { Client, Connection } from '@temporalio/client';
 import { Redis } from 'ioredis';
@@ -25,11 +27,14 @@ export interface StackOptions {
 /** An installation: real api and worker processes on a database and task queue of their own. */
 export class Stack {
   readonly key = 'a-secret-key-only-for-the-tests';
+  /** The key of a second tenant, `acme`. */
+  readonly tenantKey = 'the-key-of-another-tenant-in-tests';
   readonly name = `test-${randomUUID().slice(0, 8)}`;
   /** Requests to the model. Unless `answer` is set, each hangs until the test drives it. */
   readonly model = new Arrivals<ModelCall>('a model call');
   readonly tools = new Arrivals<ToolCall>('a tool call');
   services!: TestServices;
+  keysFile!: string;
   provider!: Provider;
   api!: EverturnProcess & { url: string };
   /** The worker that was started last. */
@@ -40,6 +45,7 @@ export class Stack {
   private env!: NodeJS.ProcessEnv;
   private readonly processes: EverturnProcess[] = [];
   private readonly closers: (() => unknown)[] = [];
+  private readonly cleanUps: (() => unknown)[] = [];
 
   constructor(private readonly options: StackOptions = {}) {}
 
@@ -58,12 +64,15 @@ export class Stack {
     const toolServer = await startToolServer((call) => this.tools.arrive(call));
     const database = new URL(mongodbUri);
     database.pathname = this.name;
+    this.keysFile = join(this.services.dataDir, `${this.name}.keys`);
+    writeFileSync(this.keysFile, `acme=${this.tenantKey}\n`);
     this.env = {
       ...cleanEnv(),
       TEMPORAL_ADDRESS: temporalAddress,
       MONGODB_URI: database.href,
       REDIS_URL: redisUrl,
       EVERTURN_SECRET_KEY: this.key,
+      EVERTURN_KEYS_FILE: this.keysFile,
       EVERTURN_TASK_QUEUE: this.name,
       PROVIDER_URL: this.provider.url,
       TOOL_URL: toolServer.url,
@@ -94,6 +103,23 @@ export class Stack {
     const { url } = await api.logged('api listening');
     await api.logged('api ready');
     return Object.assign(api, { url: url as string });
+  }
+
+  /** A further API process, for the running test. */
+  async extraApi(env = {}, port = 0) {
+    const api = await this.startApi({ env, port });
+    this.afterTest(() => api.kill());
+    return api;
+  }
+
+  afterTest(cleanUp: () => unknown) {
+    this.cleanUps.push(cleanUp);
+  }
+
+  async endTest() {
+    await Promise.all(this.cleanUps.splice(0).map((cleanUp) => cleanUp()));
+    this.model.reset();
+    this.tools.reset();
   }
 
   /** Starts the API again on the address that it had. */
@@ -153,9 +179,8 @@ export function useStack(options?: StackOptions) {
     this.timeout(600_000);
     await (options ? stack.start() : (sharedStart ??= stack.start()));
   });
-  afterEach(() => {
-    stack.model.reset();
-    stack.tools.reset();
+  afterEach(async () => {
+    await stack.endTest();
     assert.deepEqual(
       [...stack.provider.rejections.splice(0), ...stack.provider.errors.splice(0)],
       [],

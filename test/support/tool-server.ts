@@ -9,6 +9,9 @@ export interface ToolCall {
   idempotencyKey: string;
   attempt: number;
   chatId: string;
+  tenant: string;
+  claims: unknown;
+  clientData: unknown;
   /** The roles of the messages that the tool was given. */
   roles: string[];
   /** The tool hung up before it had an answer. */

@@ -14,6 +14,8 @@ const QUIET_FLAGS = [
   '--disable-background-networking',
   '--disable-component-update',
   '--disable-sync',
+  '--no-proxy-server',
+  '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
 ];
 
 function findChromium() {
@@ -27,9 +29,10 @@ function findChromium() {
 
 /**
  * Gives a suite a function that opens a tab with empty storage. Every test fails if its tab logs
- * an error, breaks the content security policy, or asks another origin for anything.
+ * an error, breaks the content security policy, or asks for anything from an origin other than the
+ * API's and `otherOrigin`. No name resolves, so such a request does not leave the machine.
  */
-export function useBrowser(stack: Stack) {
+export function useBrowser(stack: Stack, otherOrigin: () => string = () => stack.url) {
   let browser: Browser;
   const errors: string[] = [];
 
@@ -48,7 +51,8 @@ export function useBrowser(stack: Stack) {
     page.on('pageerror', (error) => errors.push(String(error)));
     page.on('console', (message) => message.type() === 'error' && errors.push(message.text()));
     page.on('request', (request) => {
-      if (!request.url().startsWith(`${stack.url}/`)) errors.push(`Asked for ${request.url()}`);
+      if (![stack.url, otherOrigin()].includes(new URL(request.url()).origin))
+        errors.push(`Asked for ${request.url()}`);
     });
     // A violation that a library catches, such as a probe for eval, never reaches the console.
     await page.addInitScript(`addEventListener('securitypolicyviolation', (event) =>

@@ -1,0 +1,119 @@
+import assert from 'node:assert/strict';
+import { readdirSync, readFileSync } from 'node:fs';
+import { historyFromJSON } from '@temporalio/common/proto-utils';
+import { DefaultLogger, Runtime, Worker } from '@temporalio/worker';
+import mongoose from 'mongoose';
+import { packageFile } from '../../src/cli/package-files.js';
+import { toolsOf, transcriptOf } from '../support/chat.js';
+import { logPath, LogTap } from '../support/logs.js';
+import { call, SESSIONS } from '../support/sessions.js';
+import { useStack } from '../support/stack.js';
+import { COLLECTIONS, readSample, SAMPLES } from './samples.js';
+
+/** A later release may add fields to an answer, but not change or drop one. */
+function assertHolds(actual: unknown, recorded: unknown, path: string): void {
+  if (typeof recorded !== 'object' || recorded === null)
+    return assert.equal(actual, recorded, path);
+  if (Array.isArray(recorded)) assert.equal((actual as unknown[]).length, recorded.length, path);
+  for (const [key, value] of Object.entries(recorded))
+    assertHolds(actual?.[key], value, `${path}.${key}`);
+}
+
+describe('what earlier builds have stored', () => {
+  before(() =>
+    Runtime.install({
+      logger: new DefaultLogger('ERROR', () => {}),
+      telemetryOptions: { logging: { filter: 'ERROR', forward: {} } },
+    }),
+  );
+  const code = readFileSync(packageFile('dist/workflows.bundle.js'), 'utf8');
+
+  async function replayFaults(name: string, bundle: string) {
+    const histories = readSample(name, 'histories').map(({ workflowId, history }) => ({
+      workflowId,
+      history: historyFromJSON(history),
+    }));
+    const faults = [];
+    for await (const { error } of Worker.runReplayHistories(
+      { workflowBundle: { code: bundle } },
+      histories,
+    ))
+      if (error) faults.push(error);
+    return faults;
+  }
+
+  for (const name of readdirSync(SAMPLES)) {
+    describe(name, () => {
+      const stack = useStack({});
+
+      it('replays as workflow histories, which would notice a change to the commands', async () => {
+        const kinds = new Set(
+          readSample(name, 'histories').flatMap(({ history }) =>
+            history.events.map(({ eventType }) => eventType.replace('EVENT_TYPE_', '')),
+          ),
+        );
+        for (const kind of [
+          'WORKFLOW_EXECUTION_CONTINUED_AS_NEW',
+          'TIMER_FIRED',
+          'ACTIVITY_TASK_CANCEL_REQUESTED',
+          'WORKFLOW_EXECUTION_COMPLETED',
+        ])
+          assert.ok(kinds.has(kind), kind);
+        assert.deepEqual(await replayFaults(name, code), []);
+        assert.notDeepEqual(await replayFaults(name, code.replace('.runStep(', '.runStepp(')), []);
+      });
+
+      it('opens as records, and every session goes on from where it stood', async () => {
+        await stack.worker.kill();
+        const records = readSample(name, 'records');
+        for (const collection of COLLECTIONS)
+          await stack.mongo
+            .collection(collection)
+            .insertMany(mongoose.mongo.BSON.EJSON.deserialize(records[collection]));
+        for (const [id, recorded] of Object.entries(readSample(name, 'answers'))) {
+          const get = async (suffix: string) =>
+            (await call(stack, `GET ${SESSIONS}/${id}${suffix}`)).body;
+          assertHolds(
+            {
+              session: await get(''),
+              transcript: await get('/transcript'),
+              usage: (await get('/usage')).usage,
+            },
+            recorded,
+            id,
+          );
+        }
+
+        stack.tools.answer((tool) => tool.return('paid'));
+        stack.model.answer((step) => step.text('On.').finish());
+        await stack.startWorker();
+        const running = await stack.chat('chat', 'running').settled();
+        assert.deepEqual(transcriptOf(running), [
+          'user: Order',
+          'assistant: Ordering.On.',
+          'user: Waiting',
+          'assistant: On.',
+        ]);
+        assert.match(toolsOf(running[1])[0]!.errorText!, /outcome is unknown/);
+
+        const finished = await stack.chat('anthropic', 'finished').reload();
+        const asking = await stack.chat('chat', 'asking').reload();
+        await Promise.all([finished.resumed, asking.resumed]);
+        await asking.addToolApprovalResponse({
+          id: toolsOf(asking.reply)[0]!.approval!.id,
+          approved: true,
+        });
+        await Promise.all([finished.say('Again'), asking.sendMessage()]);
+        assert.deepEqual(
+          [finished.text, asking.text, stack.tools.all.map(({ input }) => input)],
+          ['On.', 'On.', [{ amount: 5 }]],
+        );
+
+        await call(stack, `POST ${logPath('ledger', 'in')}/append`, { add: 3 });
+        const ledger = await LogTap.whole(stack, 'ledger');
+        assert.deepEqual([ledger.data.at(-1), ledger.numbers], [{ total: 5 }, [0, 1, 2, 3, 4, 5]]);
+        assert.equal((await LogTap.whole(stack, 'closed')).controls.at(-1), 'session-closed Done');
+      });
+    });
+  }
+});
