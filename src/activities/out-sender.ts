@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { controlEntry, LOST_AFTER_HEADER, type OutEntry, type OutRecord } from '../protocol/out.js';
 import type { SessionRecord, TurnRecord } from '../storage/records.js';
 import { raiseOutFloor } from '../storage/sessions.js';
@@ -65,8 +66,8 @@ export class OutSender {
 
   private async drain(): Promise<void> {
     try {
-      // What is written in the same tick goes together.
-      await Promise.resolve();
+      // One packet from the model makes several chunks, which then go together.
+      await setImmediate();
       while (this.queue.length > 0) await this.append(this.queue.splice(0, MAX_BATCH_ENTRIES));
     } catch (error) {
       this.failure.abort(error);

@@ -1,5 +1,4 @@
 import {
-  condition,
   continueAsNew,
   defineQuery,
   defineSignal,
@@ -14,6 +13,7 @@ import {
   type SessionArgs,
   type SessionStatus,
 } from '../protocol/workflow.js';
+import { IdleTimer } from './idle-timer.js';
 import { Turn } from './turn.js';
 
 const inputSignal = defineSignal<[InputSignal]>(INPUT_SIGNAL);
@@ -25,6 +25,7 @@ const statusQuery = defineQuery<SessionStatus>(STATUS_QUERY);
  */
 export async function everturnSession(args: SessionArgs): Promise<void> {
   const state = { ...args };
+  const idle = new IdleTimer();
   let running: Turn | undefined;
   const hasWork = (): boolean => state.nextTurn < state.turnCount;
 
@@ -41,7 +42,8 @@ export async function everturnSession(args: SessionArgs): Promise<void> {
   }));
 
   for (;;) {
-    if (!hasWork()) await condition(hasWork, state.turnTimeoutMs ?? DEFAULT_TURN_TIMEOUT_MS);
+    await idle.waitFor(hasWork, state.turnTimeoutMs ?? DEFAULT_TURN_TIMEOUT_MS);
+    // Looked at again with no await before the return, so that no signal slips in between.
     if (!hasWork()) return;
 
     running ??= new Turn(

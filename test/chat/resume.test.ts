@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict';
-import { request } from 'node:http';
 import { plain, TestChat, textOf, toolsOf } from '../support/chat.js';
-import { outKeyOf, outRecordsOf } from '../support/inspect.js';
+import { outKeyOf } from '../support/inspect.js';
 import { echo } from '../support/prompts.js';
 import { useStack } from '../support/stack.js';
 import { until } from '../support/until.js';

@@ -39,14 +39,19 @@ export class Chats {
       // The reply could not be delivered, and the caller can still choose what to do.
       if (this.context.services.redis.status !== 'ready')
         throw new ServiceUnavailableError('Redis');
-      const session = (await this.find(chat)) ?? (await this.create(chat, request));
+      const found = await this.find(chat);
+      const session = found ?? (await this.create(chat, request));
       const messageKeys = request.messageIds.map(messageKey);
-      const { turn } = await this.intake.accept(session, { partId, messageKeys }, async (inbox) => {
-        const decision = await this.decide(session, request, inbox);
-        if (!('text' in decision)) return decision;
-        await this.intake.checkOpen(session, inbox);
-        return { ...decision, claimsJson: claimsJsonOf(chat.caller) };
-      });
+      const { turn } = await this.intake.accept(
+        session,
+        { partId, messageKeys, isNew: !found },
+        async (inbox) => {
+          const decision = await this.decide(session, request, inbox);
+          if (!('text' in decision)) return decision;
+          await this.intake.checkOpen(session, inbox);
+          return { ...decision, claimsJson: claimsJsonOf(chat.caller) };
+        },
+      );
       if (turn !== undefined) return { session, turn };
       throw new RequestError('invalid_request', 'messages: holds no new user message');
     });

@@ -7,6 +7,7 @@ import { discardContent, storeContent, storeText } from '../../storage/content.j
 import { within } from '../../storage/database.js';
 import {
   appendInput,
+  EMPTY_INBOX,
   inputsWithKeys,
   lastInput,
   markStopped,
@@ -35,8 +36,15 @@ export interface Inbox {
   known: KnownInput[];
 }
 
+interface AcceptOptions {
+  partId?: string;
+  messageKeys?: string[];
+  /** The caller has just created the session, so its inbox is most likely empty. */
+  isNew?: boolean;
+}
+
 /** The key of a record that a client has given an idempotency key. */
-export function partKeys(partId: string | undefined): string[] {
+function partKeys(partId: string | undefined): string[] {
   return partId === undefined ? [] : [`part:${partId}`];
 }
 
@@ -57,16 +65,18 @@ export class Intake {
    */
   async accept<Decision extends Offer | Receipt | undefined>(
     session: SessionRecord,
-    { partId, messageKeys = [] }: { partId?: string; messageKeys?: string[] },
+    { partId, messageKeys = [], isNew = false }: AcceptOptions,
     decide: (inbox: Inbox) => Promise<Decision>,
   ): Promise<Receipt | Extract<Decision, undefined>> {
     const { db } = this.context.services;
     const ownKeys = partKeys(partId);
-    for (;;) {
-      const [last, known] = await Promise.all([
-        lastInput(db, session),
-        inputsWithKeys(db, session, [...ownKeys, ...messageKeys]),
-      ]);
+    for (let assumeEmpty = isNew; ; assumeEmpty = false) {
+      const [last, known] = assumeEmpty
+        ? [EMPTY_INBOX, []]
+        : await Promise.all([
+            lastInput(db, session),
+            inputsWithKeys(db, session, [...ownKeys, ...messageKeys]),
+          ]);
       const repeat = known.find(({ keys }) => ownKeys.some((key) => keys.includes(key)));
       const decision: Offer | Receipt | undefined = repeat ?? (await decide({ last, known }));
       if (decision === undefined) return decision as Extract<Decision, undefined>;

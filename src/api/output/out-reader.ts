@@ -38,7 +38,9 @@ export class OutReader {
   ) {
     this.lookAt = lookFirst ? 0 : Date.now() + LOOK_AGAIN_MS;
     this.bell = new Doorbell(services.subscriber, session, (news) => {
+      const wasIdle = this.lookAt === Infinity;
       if (news !== 'out') this.lookWithin(news === 'stored' ? 0 : LOOK_AGAIN_MS);
+      return news !== 'in' || wasIdle;
     });
   }
 
