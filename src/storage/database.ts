@@ -65,7 +65,10 @@ const agentSchema = schemaOf(
   'agents',
 ).index({ tenant: 1, taskQueue: 1, 'summary.id': 1 }, { unique: true });
 
-/** The MongoDB connection and its models. */
+/**
+ * The MongoDB connection and its models. Queries ahead of a turn's first token use a model's
+ * `collection`, which skips mongoose's casting.
+ */
 export class Database {
   private readonly connection: Connection = mongoose.createConnection();
   private prepared = false;

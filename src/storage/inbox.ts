@@ -18,10 +18,10 @@ export function messageKey(messageId: string): string {
 }
 
 export async function lastInput(db: Database, session: SessionRef): Promise<InputHead> {
-  const last = await db.inputs
-    .findOne({ ...within(session), seq: { $gte: -1 } }, 'seq turnCount kind')
-    .sort({ seq: -1 })
-    .lean();
+  const last = await db.inputs.collection.findOne<InputHead>(
+    { ...within(session), seq: { $gte: -1 } },
+    { projection: { seq: 1, turnCount: 1, kind: 1 }, sort: { seq: -1 } },
+  );
   return last ?? EMPTY_INBOX;
 }
 
@@ -31,10 +31,15 @@ export async function inputsWithKeys(
   keys: string[],
 ): Promise<KnownInput[]> {
   if (keys.length === 0) return [];
-  return db.inputs
-    .find({ ...within(session), keys: { $in: keys } }, 'seq turn keys stops')
-    .hint({ tenant: 1, sessionId: 1, keys: 1 })
-    .lean();
+  return db.inputs.collection
+    .find<KnownInput>(
+      { ...within(session), keys: { $in: keys } },
+      {
+        projection: { seq: 1, turn: 1, keys: 1, stops: 1 },
+        hint: { tenant: 1, sessionId: 1, keys: 1 },
+      },
+    )
+    .toArray();
 }
 
 /** The records of `.in` from number `first` on. A session's close is not one of them. */
@@ -113,7 +118,7 @@ export function appendInput(
     calls: [],
   };
   const document = input.kind ? { ...record, ...progress } : record;
-  return insertedUnlessPresent(db.inputs.insertMany([document], { lean: true }));
+  return insertedUnlessPresent(db.inputs.collection.insertOne(document));
 }
 
 /** Marks a turn as stopped by record `stopSeq`, unless it has ended. True when it has the mark. */

@@ -13,6 +13,7 @@ import type { SessionRef } from '../protocol/ids.js';
 import type { Run } from '../protocol/session-responses.js';
 import type { ServiceSettings } from '../protocol/settings.js';
 import {
+  DEFAULT_TURN_TIMEOUT_MS,
   INPUT_SIGNAL,
   SEARCH_ATTRIBUTES,
   SESSION_WORKFLOW,
@@ -87,6 +88,17 @@ export class SessionWorkflows {
       }),
     );
     return runId(signaledRunId);
+  }
+
+  /** The same, but quicker when a run is open, as it most likely is soon after a turn. */
+  async wake(session: SessionRecord, signal: InputSignal): Promise<void> {
+    const recent =
+      session.turnsStored > 0 && Date.now() - session.updatedAt.getTime() < DEFAULT_TURN_TIMEOUT_MS;
+    const handle = this.client.workflow.getHandle(session.sessionId);
+    const delivered =
+      recent &&
+      (await this.call(() => handle.signal(INPUT_SIGNAL, signal).then(() => true, unlessGone)));
+    if (!delivered) await this.signal(session, signal);
   }
 
   /** Starts a run unless one is open, and returns its id. It adds nothing to an open run's history. */

@@ -16,7 +16,7 @@ const OUT_JUMP = 1_000_000_000;
 const DRAFT_MS = 15 * 60_000;
 
 /** Every turn reads its session, and these can be large. */
-export const WITHOUT_DETAILS = '-metadataJson -triggerConfigJson -tagsJson -configTagsJson';
+const WITHOUT_DETAILS = { metadataJson: 0, triggerConfigJson: 0, tagsJson: 0, configTagsJson: 0 };
 export const VISIBLE = { purgeAt: { $exists: false } };
 
 /** A session as a caller names it: by its own id, by its external id, or by a create's key. */
@@ -32,7 +32,9 @@ function named(name: SessionName): object {
 }
 
 export function findSession(db: Database, name: SessionName): Promise<SessionRecord | null> {
-  return db.sessions.findOne(named(name), WITHOUT_DETAILS).lean();
+  return db.sessions.collection.findOne<SessionRecord>(named(name), {
+    projection: WITHOUT_DETAILS,
+  });
 }
 
 export function findDetails(db: Database, name: SessionName): Promise<SessionDetails | null> {
@@ -91,7 +93,7 @@ export async function insertSession(
   session: SessionDetails,
   fill?: () => Promise<void>,
 ): Promise<boolean> {
-  if (!fill) return insertedUnlessPresent(db.sessions.insertMany([session], { lean: true }));
+  if (!fill) return insertedUnlessPresent(db.sessions.collection.insertOne({ ...session }));
   const { externalId, requestKey, ...unnamed } = session;
   const draft = { ...unnamed, purgeAt: new Date(Date.now() + DRAFT_MS) };
   await db.sessions.insertMany([draft], { lean: true });

@@ -28,18 +28,16 @@ export async function claimTurn(
   db: Database,
   claim: Claim & StepRequest,
 ): Promise<TurnRecord | null> {
-  const record = await db.inputs
-    .findOneAndUpdate(
-      unlessSuperseded(claim),
-      {
-        $set: { fence: claim.fence },
-        $addToSet: { [`attempts.${claim.step}`]: claim.fence },
-        $min: { startedAt: new Date() },
-      },
-      // The user is waiting for the first token, and a lost claim loses no work.
-      { returnDocument: 'after', ...UNJOURNALED },
-    )
-    .lean();
+  const record = (await db.inputs.collection.findOneAndUpdate(
+    unlessSuperseded(claim),
+    {
+      $set: { fence: claim.fence },
+      $addToSet: { [`attempts.${claim.step}`]: claim.fence },
+      $min: { startedAt: new Date() },
+    },
+    // The user is waiting for the first token, and a lost claim loses no work.
+    { returnDocument: 'after', ...UNJOURNALED },
+  )) as TurnRecord | null;
   if (!record && (await findTurn(db, claim))) throw new SupersededError();
   return record;
 }

@@ -2,7 +2,7 @@
 const { writeFileSync } = require('node:fs');
 const { reporters } = require('mocha');
 
-/** Mocha's usual report, which also leaves its counts where .ci/run asks for them. */
+/** Mocha's usual report, which also leaves its counts where scripts/test.js asks for them. */
 module.exports = class extends reporters.Spec {
   constructor(runner, options) {
     super(runner, options);

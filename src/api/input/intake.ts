@@ -193,7 +193,7 @@ export class Intake {
   /** The answer need not wait for this: if it fails, a worker's sweeper sends it again. */
   private signal(session: SessionRecord, signal: InputSignal): void {
     const { services, log } = this.context;
-    services.workflows.signal(session, signal).catch((error: unknown) => {
+    services.workflows.wake(session, signal).catch((error: unknown) => {
       log.warn(
         { err: error, sessionId: session.sessionId },
         'signal failed; the input is stored and will be answered',
