@@ -9,21 +9,19 @@ import { failToolPart, NEVER_RAN, OUTCOME_UNKNOWN } from './interruptions.js';
 import { takeModelStep } from './model-step.js';
 import type { ClaimedTurn, OpenTurn, StepConclusion } from './open-turn.js';
 import { agentOf } from './runtime.js';
-import { turnFailure } from './turn-failure.js';
+import { failWithoutReply } from './turn-failure.js';
 import { replyOf } from './turn-loader.js';
 
 /** One step of a reply: shows what tools and clients have answered, then asks the model. */
-export async function takeChatStep(claimed: ClaimedTurn): Promise<StepConclusion> {
-  const { attempt, session, record, sender, failedAttempts } = claimed;
+export async function takeChatStep(
+  claimed: ClaimedTurn,
+  opening: Promise<void>,
+): Promise<StepConclusion> {
+  const { attempt, session, record, sender } = claimed;
   const { runtime, persist } = attempt;
-  const [loaded] = await Promise.all([
-    persist(() => runtime.turns.load(session, record)),
-    sender.open(session, record, failedAttempts),
-  ]);
-  if (record.kind === 'answers' && !loaded.answered) {
-    const outcome = turnFailure(attempt.log, 'not_pending', 'An earlier turn has ended the calls.');
-    return { calls: [], outcome, ending: [dataEntry(terminalChunk(outcome))] };
-  }
+  const [loaded] = await Promise.all([persist(() => runtime.turns.load(session, record)), opening]);
+  if (record.kind === 'answers' && !loaded.answered)
+    return failWithoutReply(attempt.log, 'not_pending', 'An earlier turn has ended the calls.');
 
   const draft = new Draft(replyOf(loaded), (body) => sender.write({ kind: 'data', body }));
   for (const { kind, body } of sender.records) if (kind === 'data') draft.adopt(body);

@@ -1,7 +1,7 @@
+import type { TurnErrorCode } from '../protocol/chat-responses.js';
 import { SupersededError } from '../protocol/errors.js';
 import { MAX_RECORD_BYTES } from '../protocol/limits.js';
-import { dataEntry } from '../protocol/out.js';
-import { terminalChunk } from '../protocol/outcome.js';
+import { wireBody } from '../protocol/out.js';
 import { isSessionHandler, type HandlerContext } from '../sdk/define-session.js';
 import { RetryableError } from '../sdk/tool-errors.js';
 import { loadContent, loadText, storeText } from '../storage/content.js';
@@ -13,7 +13,7 @@ import type { ClaimedTurn, StepConclusion } from './open-turn.js';
 import { planRetry, retryDelayMs } from './step-retries.js';
 import { untilAborted } from './tool-execution.js';
 import { turnContext } from './turn-context.js';
-import { turnFailure } from './turn-failure.js';
+import { failWithoutReply } from './turn-failure.js';
 
 const DEFAULT_TIMEOUT_MS = 10 * 60_000;
 
@@ -23,10 +23,8 @@ export async function takeHandlerStep(turn: ClaimedTurn): Promise<StepConclusion
   const { runtime, claim, persist } = attempt;
   const { db } = runtime;
   const stopped: StepConclusion = { calls: [], outcome: { status: 'stopped' } };
-  const fail = (...failure: [Parameters<typeof turnFailure>[1], unknown]): StepConclusion => {
-    const outcome = turnFailure(attempt.log, ...failure);
-    return { calls: [], outcome, ending: [dataEntry(terminalChunk(outcome))] };
-  };
+  const fail = (code: TurnErrorCode, cause: unknown): StepConclusion =>
+    failWithoutReply(attempt.log, code, cause);
   const tryAgain = async (retry: RetryState, delayMs: number, reason: string): Promise<never> => {
     await sender.flush();
     await persist(() => saveRetryState(db, claim, retry));
@@ -67,7 +65,7 @@ export async function takeHandlerStep(turn: ClaimedTurn): Promise<StepConclusion
       // Nothing may follow the turn's end, whatever the handler has left running.
       if (ended || signal.aborted) return;
       const body = JSON.stringify(value) ?? 'null';
-      if (Buffer.byteLength(body) > MAX_RECORD_BYTES)
+      if (Buffer.byteLength(wireBody(body, Number.MAX_SAFE_INTEGER)) > MAX_RECORD_BYTES)
         throw new RangeError(`A record is larger than the limit of ${MAX_RECORD_BYTES} bytes.`);
       if (shown > 0) shown--;
       else sender.write({ kind: 'data', body });

@@ -1,11 +1,7 @@
-import {
-  controlEntry,
-  dataEntry,
-  IN_EVENT_HEADER,
-  type OutEntry,
-  type OutRecord,
-} from '../protocol/out.js';
-import { terminalChunk } from '../protocol/outcome.js';
+import { ApplicationFailure } from '@temporalio/activity';
+import { SupersededError } from '../protocol/errors.js';
+import { hasReply } from '../protocol/input.js';
+import { controlEntry, IN_EVENT_HEADER, type OutEntry, type OutRecord } from '../protocol/out.js';
 import type { StepVerdict } from '../protocol/workflow.js';
 import type { SessionRecord, TurnRecord } from '../storage/records.js';
 import { archiveSegment, storeSegment } from '../storage/segments.js';
@@ -18,7 +14,9 @@ import { takeHandlerStep } from './handler-step.js';
 import type { ClaimedTurn, StepConclusion } from './open-turn.js';
 import { OutSender } from './out-sender.js';
 import { publishTurn } from './publish-turn.js';
-import { turnFailure } from './turn-failure.js';
+import { failWithoutReply } from './turn-failure.js';
+
+const TRIES_AFTER_OWN_FAULT = 3;
 
 /**
  * Takes a turn one step further. It goes by what is stored, not by what it was asked, so running
@@ -90,19 +88,22 @@ async function advance(
 
 async function takeStep(turn: ClaimedTurn): Promise<StepConclusion> {
   const { attempt, session, record, sender, failedAttempts } = turn;
-  if (record.kind === 'message' || record.kind === 'answers') return takeChatStep(turn);
-  await sender.open(session, record, failedAttempts);
-  if (record.kind === 'raw') return takeHandlerStep(turn);
-  if (record.kind === 'close') {
-    await attempt.persist(() => applyClose(attempt.runtime.db, record));
-    return { calls: [], outcome: { status: 'completed', finishReason: 'stop' } };
+  const opening = sender.open(session, record, failedAttempts);
+  try {
+    if (hasReply(record)) return await takeChatStep(turn, opening);
+    await opening;
+    if (record.kind === 'raw') return await takeHandlerStep(turn);
+  } catch (error) {
+    const planned = error instanceof ApplicationFailure || error instanceof SupersededError;
+    if (planned || failedAttempts < TRIES_AFTER_OWN_FAULT) throw error;
+    // A turn that cannot even be loaded must not hold up the session for good.
+    await opening;
+    return failWithoutReply(attempt.log, 'worker_failed', error);
   }
-  const outcome = turnFailure(
-    attempt.log,
-    'not_supported',
-    `The input is of kind "${record.kind}".`,
-  );
-  return { calls: [], outcome, ending: [dataEntry(terminalChunk(outcome))] };
+  if (record.kind !== 'close')
+    return failWithoutReply(attempt.log, 'not_supported', `The input is of kind "${record.kind}".`);
+  await attempt.persist(() => applyClose(attempt.runtime.db, record));
+  return { calls: [], outcome: { status: 'completed', finishReason: 'stop' } };
 }
 
 async function lastEntry(

@@ -1,7 +1,9 @@
 import type { Logger } from 'pino';
 import type { TurnErrorCode } from '../protocol/chat-responses.js';
 import { newId } from '../protocol/ids.js';
-import type { TurnOutcome } from '../protocol/outcome.js';
+import { dataEntry } from '../protocol/out.js';
+import { terminalChunk, type TurnOutcome } from '../protocol/outcome.js';
+import type { StepConclusion } from './open-turn.js';
 
 // A provider's own error can hold keys, addresses and prompts, so a browser gets only these.
 const SAFE_TEXT: Record<TurnErrorCode, string> = {
@@ -23,4 +25,10 @@ export function turnFailure(log: Logger, code: TurnErrorCode, cause: unknown): T
   const id = newId('err');
   log.error({ err: cause, errorId: id, code }, 'turn failed');
   return { status: 'failed', error: { id, code, text: SAFE_TEXT[code] } };
+}
+
+/** Ends a turn with an `error` chunk, and adds nothing to the history. */
+export function failWithoutReply(log: Logger, code: TurnErrorCode, cause: unknown): StepConclusion {
+  const outcome = turnFailure(log, code, cause);
+  return { calls: [], outcome, ending: [dataEntry(terminalChunk(outcome))] };
 }

@@ -25,6 +25,10 @@ export async function readText(req: Request, res: Response, limit: BodyLimit): P
   if ((error as { status?: number } | undefined)?.status === 413) throw tooLarge('The body', limit);
   if (error)
     throw new RequestError('invalid_request', `body: cannot be read (${errorText(error)})`);
+  // The parser skips a request whose client has hung up, and that must not pass for an empty body.
+  const declared = Number(req.headers['content-length']) > 0 || 'transfer-encoding' in req.headers;
+  if (declared && !Buffer.isBuffer(req.body))
+    throw new RequestError('invalid_request', 'body: did not arrive whole');
   try {
     return new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(req.body as Buffer);
   } catch {

@@ -39,7 +39,8 @@ export const userMessageSchema = z.object({
       (parts) =>
         parts.some(
           (part) =>
-            part.type === 'file' || (part.type === 'text' && String(part.text).trim() !== ''),
+            part.type === 'file' ||
+            (part.type === 'text' && typeof part.text === 'string' && part.text.trim() !== ''),
         ),
       'must hold some text or a file',
     ),

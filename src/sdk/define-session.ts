@@ -43,7 +43,8 @@ export type SessionHandler<State = unknown> = Readonly<SessionHandlerSettings<St
 
 /** Defines a session that is not a chat. It is exported from the agents file like an agent. */
 export function defineSession<State = undefined>(
-  settings: SessionHandlerSettings<State>,
+  settings: SessionHandlerSettings<State> &
+    (undefined extends State ? unknown : { initialState: State }),
 ): SessionHandler<State> {
   checkHandlerSettings(settings);
   return Object.freeze({ ...settings, [HANDLER]: true });

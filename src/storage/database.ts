@@ -170,7 +170,16 @@ export async function insertedUnlessPresent(insert: Promise<unknown>): Promise<b
 export function asOutage(error: unknown): ServiceUnavailableError | undefined {
   if (error instanceof ServiceUnavailableError) return error;
   const fromMongo =
-    error instanceof mongoose.mongo.MongoError ||
+    (error instanceof mongoose.mongo.MongoError && !isPermanent(error)) ||
     error instanceof mongoose.Error.MongooseServerSelectionError;
   return fromMongo ? new ServiceUnavailableError('MongoDB', { cause: error }) : undefined;
+}
+
+/** BadValue, FailedToParse, TypeMismatch, and the two codes for a document that is too large. */
+const PERMANENT_CODES: unknown[] = [2, 9, 14, 10334, 17419];
+
+function isPermanent(error: mongoose.mongo.MongoError): boolean {
+  const fileIsGone =
+    error.code === 'ENOENT' || error instanceof mongoose.mongo.MongoGridFSChunkError;
+  return fileIsGone || PERMANENT_CODES.includes(error.code);
 }

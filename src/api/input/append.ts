@@ -15,28 +15,25 @@ import { answersTurn, messageTurn, notPending } from './messages.js';
 
 /** Stores any text as a record of `.in`, and returns its number. */
 export function appendToIn(
+  { services }: ApiContext,
   intake: Intake,
-  caller: Caller,
-  session: SessionRecord,
-  text: string,
-  partId: string | undefined,
+  found: SessionRecord,
+  { caller, text, partId }: { caller: Caller; text: string; partId: string | undefined },
 ): Promise<number> {
-  const request = session.kind === 'chat' ? readChatRecord(text) : undefined;
+  const request = found.kind === 'chat' ? readChatRecord(text) : undefined;
   const messageKeys = request?.kind === 'message' ? request.messageIds.map(messageKey) : [];
-  return intake.inArrivalOrder(
-    session.tenant,
-    session.externalId ?? session.sessionId,
-    async () => {
-      const { seq } = await intake.accept(session, { partId, messageKeys }, async (inbox) => {
-        await intake.checkOpen(session, inbox);
-        const offer = request
-          ? await chatOffer(intake, session, request, inbox)
-          : { kind: 'raw' as const, keys: [] };
-        return { ...offer, text, claimsJson: offer.kind && claimsJsonOf(caller) };
-      });
-      return seq;
-    },
-  );
+  return intake.inArrivalOrder(found.tenant, found.externalId ?? found.sessionId, async () => {
+    // While the body came, turns may have ended, or the session been deleted.
+    const session = (await findSession(services.db, found)) ?? noSuchSession();
+    const { seq } = await intake.accept(session, { partId, messageKeys }, async (inbox) => {
+      await intake.checkOpen(session, inbox);
+      const offer = request
+        ? await chatOffer(intake, session, request, inbox)
+        : { kind: 'raw' as const, keys: [] };
+      return { ...offer, text, claimsJson: offer.kind && claimsJsonOf(caller) };
+    });
+    return seq;
+  });
 }
 
 async function chatOffer(

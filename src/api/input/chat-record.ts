@@ -39,7 +39,7 @@ export function readPayload(raw: unknown, ...field: string[]): ChatRequest {
       'invalid_request',
       `${field.join('.')}.message: must be given with "${trigger}"`,
     );
-  if (precedingMessages)
+  if (precedingMessages !== undefined)
     throw new RequestError('invalid_request', `${field.join('.')}.precedingMessages: is reserved`);
   if (message.role === 'assistant')
     return { kind: 'answers', message: checkedAnswers(message, ...field, 'message') };

@@ -8,6 +8,7 @@ import { EMPTY_HISTORY, revisionOf } from './history.js';
 
 /** Below the 30 s after which some proxies give up on an answer. */
 const WAIT_MS = 25_000;
+const LOOK_AT_MOST_EVERY_MS = 100;
 /** A chat that has not begun has no channel to listen on. */
 const WAIT_FOR_CHAT_MS = 2_000;
 
@@ -38,6 +39,8 @@ export async function nextRevision(
     while (revision === since && (await bell.wait(deadline - Date.now()))) {
       if (res.closed || lapsed.aborted || Date.now() > deadline) break;
       revision = await current();
+      // A running reply rings with every chunk.
+      if (revision === since) await sleep(LOOK_AT_MOST_EVERY_MS);
     }
     return revision;
   } finally {

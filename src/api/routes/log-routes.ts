@@ -49,7 +49,10 @@ export function logRoutes(context: ApiContext, intake: Intake): Route[] {
         const session = await requireSession(db, call);
         const text = await recordOf(call, JSON.stringify);
         const partId = call.headers()['x-part-id'];
-        return { ok: true, seq: await appendToIn(intake, call.caller, session, text, partId) };
+        return {
+          ok: true,
+          seq: await appendToIn(context, intake, session, { caller: call.caller, text, partId }),
+        };
       },
     }),
     route({

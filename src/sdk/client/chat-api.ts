@@ -26,7 +26,7 @@ export interface Send {
 
 /** A turn's chunks, each once and to the end, across broken connections and expired tokens. */
 export interface ChunkSource {
-  chunks: AsyncGenerator<UIMessageChunk>;
+  chunks: AsyncGenerator<UIMessageChunk, void>;
   /** Drops the connection for good. The reply goes on. */
   detach(): void;
 }
@@ -130,7 +130,7 @@ export class ChatApi {
       if (!first.body?.locked) first.body?.cancel().catch(() => {});
     });
 
-    async function* chunks(): AsyncGenerator<UIMessageChunk> {
+    async function* chunks(): AsyncGenerator<UIMessageChunk, void> {
       // Chunks count only with the cursor that follows them. The rest come again.
       let held: UIMessageChunk[] = [];
       try {
@@ -155,30 +155,40 @@ export class ChatApi {
   }
 }
 
-/** For the AI SDK's `Chat`. `onEnd` is called once, however the stream ends. */
+interface StreamEvents {
+  onStart?: (replyId: string) => void;
+  /** Called once, however the stream ends. */
+  onEnd?: (error?: unknown) => void;
+}
+
+/** For the AI SDK's `Chat`. */
 export function readableOf(
   source: ChunkSource,
-  onEnd?: () => void,
+  { onStart, onEnd }: StreamEvents = {},
 ): ReadableStream<UIMessageChunk> {
   let ended = false;
-  const end = (): void => {
+  const end = (error?: unknown): void => {
     if (ended) return;
     ended = true;
     source.detach();
-    onEnd?.();
+    onEnd?.(error);
   };
   return new ReadableStream({
     async pull(controller) {
       try {
-        const next = await source.chunks.next();
+        const { done, value: chunk } = await source.chunks.next();
         if (ended) return;
-        if (!next.done) return controller.enqueue(next.value);
-        controller.close();
+        if (done) {
+          controller.close();
+          return end();
+        }
+        if (chunk.type === 'start' && chunk.messageId) onStart?.(chunk.messageId);
+        controller.enqueue(chunk);
       } catch (error) {
         controller.error(error);
+        end(error);
       }
-      end();
     },
-    cancel: end,
+    cancel: () => end(),
   });
 }

@@ -4,14 +4,17 @@ import { Reply } from '../../protocol/reply.js';
 import type { Session } from '../../protocol/session-responses.js';
 import type { ChatApi, ChunkSource } from './chat-api.js';
 import { EverturnError } from './errors.js';
-import type { Sessions } from './sessions.js';
+import type { Sessions, WithMessages } from './sessions.js';
 import { randomId } from './waiting.js';
 
 /** A reply that is being written. Iterate over its chunks, or wait for the whole. */
-export class ChatReply implements AsyncIterable<UIMessageChunk> {
+export class ChatReply<
+  Message extends UIMessage = UIMessage,
+> implements AsyncIterable<UIMessageChunk> {
   private readonly reply: Reply;
   private failure: string | undefined;
   private ended = false;
+  private detached = false;
 
   /** `base` is the message that the reply continues. */
   constructor(
@@ -32,12 +35,16 @@ export class ChatReply implements AsyncIterable<UIMessageChunk> {
   }
 
   /** The whole message, also of a reply that was stopped. Throws when the turn has failed. */
-  async message(): Promise<UIMessage> {
+  async message(): Promise<Message> {
     const chunks = this[Symbol.asyncIterator]();
-    while (!(await chunks.next()).done);
+    try {
+      while (!(await chunks.next()).done);
+    } catch (error) {
+      if (!this.detached) throw error;
+    }
     if (this.failure !== undefined) throw new EverturnError('turn_failed', this.failure);
     if (!this.ended) throw new EverturnError('detached', 'The reply was left before its end.');
-    return this.reply.message;
+    return this.reply.message as Message;
   }
 
   async text(): Promise<string> {
@@ -49,6 +56,7 @@ export class ChatReply implements AsyncIterable<UIMessageChunk> {
 
   /** Drops the connection. The reply goes on. */
   detach(): void {
+    this.detached = true;
     this.source.detach();
   }
 }
@@ -60,7 +68,7 @@ export interface ChatSendOptions {
 }
 
 /** One chat, for a server, a script or a page without React. */
-export class ChatHandle {
+export class ChatHandle<Message extends UIMessage = UIMessage> {
   constructor(
     private readonly api: ChatApi,
     private readonly sessions: Sessions,
@@ -75,9 +83,9 @@ export class ChatHandle {
    * answers in its tool parts, continues that reply.
    */
   async send(
-    message: string | UIMessage,
+    message: string | Message,
     { clientData, signal }: ChatSendOptions = {},
-  ): Promise<ChatReply> {
+  ): Promise<ChatReply<Message>> {
     const whole: UIMessage =
       typeof message === 'string'
         ? { id: randomId(), role: 'user', parts: [{ type: 'text', text: message }] }
@@ -87,7 +95,7 @@ export class ChatHandle {
   }
 
   /** The running reply from its start, or undefined when there is none. */
-  async stream({ signal }: { signal?: AbortSignal } = {}): Promise<ChatReply | undefined> {
+  async stream({ signal }: { signal?: AbortSignal } = {}): Promise<ChatReply<Message> | undefined> {
     const source = await this.api.resume(signal);
     return source && new ChatReply(source);
   }
@@ -97,8 +105,10 @@ export class ChatHandle {
     return this.api.stop(messageId);
   }
 
-  history(page: { limit?: number; before?: string } = {}): Promise<HistoryPage> {
-    return this.api.history(page);
+  history(
+    page: { limit?: number; before?: string } = {},
+  ): Promise<WithMessages<HistoryPage, Message>> {
+    return this.api.history(page) as Promise<WithMessages<HistoryPage, Message>>;
   }
 
   /** Closes the session for good. It needs the secret key. */

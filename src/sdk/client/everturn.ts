@@ -1,3 +1,4 @@
+import type { UIMessage } from 'ai';
 import type { AgentList, AgentSummary } from '../../protocol/chat-responses.js';
 import { ChatApi } from './chat-api.js';
 import { ChatHandle } from './chat-handle.js';
@@ -15,7 +16,7 @@ export type ChatTokenOptions = TokenOptions &
 
 export interface SessionLogs<Output> {
   /** Its records hold the text that was appended. Reading it needs the secret key. */
-  in: Log<string>;
+  in: Log<string, unknown>;
   /** Appending to it needs the secret key. */
   out: Log<Output>;
 }
@@ -74,8 +75,14 @@ export class Everturn {
   }
 
   /** Without an id, a new chat. With the secret key, a chat begins with its first message. */
-  chat({ agent, id = randomId() }: { agent: string; id?: string }): ChatHandle {
-    return new ChatHandle(new ChatApi(this.http, () => agent, id), this.sessions);
+  chat<Message extends UIMessage = UIMessage>({
+    agent,
+    chatId = randomId(),
+  }: {
+    agent: string;
+    chatId?: string;
+  }): ChatHandle<Message> {
+    return new ChatHandle(new ChatApi(this.http, () => agent, chatId), this.sessions);
   }
 
   async agents(): Promise<AgentSummary[]> {

@@ -1,9 +1,11 @@
 import { errorOf, EverturnError } from './errors.js';
-import { backOffMs, linkedAbort, pause } from './waiting.js';
+import { aborted, backOffMs, linkedAbort, pause } from './waiting.js';
 
 const DEFAULT_MAX_RETRIES = 8;
 /** Above the 25 s for which the server may hold an answer back. */
 const ANSWER_TIMEOUT_MS = 35_000;
+/** Long enough for the export of a large session. */
+const BODY_TIMEOUT_MS = 5 * 60_000;
 /** The slowest upload that still counts as one. */
 const UPLOAD_CHARS_A_MS = 10;
 
@@ -69,7 +71,7 @@ export class Http {
       let hasCredential = false;
       try {
         const credential = this.credential();
-        const authorization = `Bearer ${await credential}`;
+        const authorization = `Bearer ${await this.inTime(credential, signal)}`;
         hasCredential = true;
         const outcome = await this.send(request, authorization, read);
         if ('result' in outcome) {
@@ -100,6 +102,24 @@ export class Http {
       renewed = false;
       this.report('reconnecting');
       await pause(waitMs, signal);
+    }
+  }
+
+  /** The app's token function may hang, and its promise is shared by all requests. */
+  private async inTime(
+    credential: Promise<string>,
+    signal: AbortSignal | undefined,
+  ): Promise<string> {
+    const wait = linkedAbort(signal);
+    const timer = setTimeout(() => {
+      if (this.token === credential) this.token = undefined;
+      wait.abort(new Error('The `token` function did not answer in time.'));
+    }, ANSWER_TIMEOUT_MS);
+    try {
+      return await Promise.race([credential, aborted(wait.signal)]);
+    } finally {
+      clearTimeout(timer);
+      wait.release();
     }
   }
 
@@ -135,13 +155,17 @@ export class Http {
     });
 
     const attempt = linkedAbort(signal);
-    const timer = setTimeout(
-      () => attempt.abort(new Error('The server did not answer in time.')),
-      ANSWER_TIMEOUT_MS + (body?.length ?? 0) / UPLOAD_CHARS_A_MS,
-    );
+    const giveUp = (): void => attempt.abort(new Error('The server did not answer in time.'));
+    let timer = setTimeout(giveUp, ANSWER_TIMEOUT_MS + (body?.length ?? 0) / UPLOAD_CHARS_A_MS);
     try {
       const response = await send(url, { ...init, signal: attempt.signal });
       clearTimeout(timer);
+      timer = setTimeout(giveUp, BODY_TIMEOUT_MS);
+      if (response.ok && response.headers.get('content-type')?.startsWith('text/html')) {
+        const cause =
+          'The answer is a web page. `baseUrl` must be the address of the Everturn API.';
+        throw new Final(new EverturnError('http_error', cause, response.status));
+      }
       return response.ok
         ? { result: await read(response) }
         : { response, error: await errorOf(response) };

@@ -40,7 +40,7 @@ export interface AppendOptions {
 }
 
 /** One of a session's two logs. */
-export class Log<Data> {
+export class Log<Data, Appended = Data> {
   private readonly path: string;
 
   constructor(
@@ -53,7 +53,7 @@ export class Log<Data> {
 
   /** Returns the record's number once it is durable. A string goes to `.in` as it is, all else as JSON. */
   async append(
-    value: unknown,
+    value: Appended,
     { idempotencyKey = randomId(), signal }: AppendOptions = {},
   ): Promise<number> {
     const body = this.name === 'in' && typeof value === 'string' ? value : JSON.stringify(value);

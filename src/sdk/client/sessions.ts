@@ -1,6 +1,5 @@
 import type { UIMessage } from 'ai';
 import type { UsagePage } from '../../protocol/chat-responses.js';
-import type { Claims } from '../../protocol/input.js';
 import type { SessionState } from '../../protocol/session-requests.js';
 import type {
   CreatedSession,
@@ -17,9 +16,12 @@ import { randomId } from './waiting.js';
 
 const SESSIONS = '/api/v1/sessions';
 
+/** An answer whose messages have the app's own type. */
+export type WithMessages<Body, Message> = Omit<Body, 'messages'> & { messages: Message[] };
+
 export interface TokenOptions {
   /** What the app vouches for, such as `{ userId }`. The token's holder can read it, but not change it. */
-  claims?: Claims;
+  claims?: object;
   /** A span such as `"90s"` or `"2 days"`, of at most 30 days. */
   expiresIn?: string;
 }
@@ -32,7 +34,7 @@ export interface CreateSessionOptions {
   /** A label to filter lists by. Default: `chat.agent`. */
   type?: string;
   tags?: string[];
-  metadata?: Record<string, unknown> | null;
+  metadata?: object | null;
   /** No input is taken after this time. Null lifts an earlier one. */
   expiresAt?: Date | null;
   /** Messages with which a new chat begins. A chat that exists keeps its own. */
@@ -142,7 +144,10 @@ export class Sessions {
   }
 
   /** Without a limit, the whole history. `before` is a message's id. */
-  transcript(id: string, page: { limit?: number; before?: string } = {}): Promise<Transcript> {
+  transcript<Message extends UIMessage = UIMessage>(
+    id: string,
+    page: { limit?: number; before?: string } = {},
+  ): Promise<WithMessages<Transcript, Message>> {
     return this.about(id, '/transcript', { query: page });
   }
 

@@ -1,59 +1,22 @@
 import { Chat } from '@ai-sdk/react';
-import type { ChatInit, ChatStatus, UIMessage, UIMessageChunk } from 'ai';
+import type { ChatStatus, UIMessage, UIMessageChunk } from 'ai';
 import { applyAnswers, pendingOf } from '../../protocol/answers.js';
 import type { HistoryPage } from '../../protocol/chat-responses.js';
-import { hasResult, ownCalls, Reply } from '../../protocol/reply.js';
-import { readableOf, type ChatApi } from '../client/chat-api.js';
-import { hasCode } from '../client/errors.js';
-import type { ConnectionState } from '../client/http.js';
-import {
-  chatApiOf,
-  sendOf,
-  type ChatTransportOptions,
-  type SendOptions,
-} from '../client/transport.js';
-import { backOffMs, linkedAbort, onPageChange, pause } from '../client/waiting.js';
+import { everturnMetadata, lastStep, ownCalls, Reply, toolNameOf } from '../../protocol/reply.js';
+import { readableOf, type ChatApi, type ChunkSource } from '../client/chat-api.js';
+import { EverturnError, hasCode } from '../client/errors.js';
+import { chatApiOf, sendOf, type SendOptions } from '../client/transport.js';
+import { aborted, backOffMs, linkedAbort, onPageChange, pause } from '../client/waiting.js';
+import type { LiveChatOptions, LiveState } from './live-types.js';
 import { StoredHistory } from './stored-history.js';
 
 const DEFAULT_PAGE_SIZE = 50;
+const ASK_APP_AGAIN_MS = 5_000;
 
-export interface LiveChatOptions<Message extends UIMessage>
-  extends
-    Omit<ChatTransportOptions, 'onConnectionChange'>,
-    Pick<
-      ChatInit<Message>,
-      | 'onData'
-      | 'onToolCall'
-      | 'onFinish'
-      | 'onError'
-      | 'generateId'
-      | 'messageMetadataSchema'
-      | 'dataPartSchemas'
-    > {
-  chatId: string;
-  /** For a viewer with a read-only token: `onToolCall` is not called. */
-  readOnly?: boolean;
-  /** Messages to load at first, and with each `loadOlder`. Default: 50. */
-  pageSize?: number;
-  /** Called when the server has taken a message from this tab. */
-  onSent?: () => void;
-}
-
-export interface LiveState<Message extends UIMessage> {
-  /** The history has not come yet. */
-  loading: boolean;
-  /** `disconnected`: the server has refused to show the chat, and `error` says why. */
-  connection: 'connecting' | ConnectionState | 'disconnected';
-  /** The session is closed, and takes no more messages. */
-  closed: boolean;
-  hasOlder: boolean;
-  /** The chat's agent, once the server has the chat. */
-  agentId?: string;
-  /** The running reply, as far as the history has named it. */
-  replyId?: string;
-  /** A message that the server has not taken. It stays in view, and `regenerate` sends it again. */
-  unsent?: Message;
-  refusal?: Error;
+interface OpenSend {
+  messageId: string | undefined;
+  /** Undefined when the server has not taken the message. */
+  accepted: Promise<ChunkSource | undefined>;
 }
 
 /** Tells of each change of status, which the AI SDK's class has no public way to do. */
@@ -78,14 +41,19 @@ export class LiveChat<Message extends UIMessage> {
     connection: 'connecting',
     closed: false,
     hasOlder: false,
+    sending: false,
   };
   private readonly listeners = new Set<() => void>();
   private readonly history: StoredHistory;
   /** Aborts the loop's present step, so that it looks again at what to do. */
   private step = new AbortController();
-  /** This tab's sends whose replies have not ended. Each resolves to its message's id once accepted. */
-  private readonly sends = new Set<Promise<string | undefined>>();
+  /** This tab's sends whose replies have not ended, oldest first. */
+  private readonly sends = new Set<OpenSend>();
   private hasUnsentAnswers = false;
+  /** The tab that has sent a turn, or has just opened the chat, runs the browser's tools for it. */
+  private runsTools = true;
+  /** An error of the connection, not of the turn. It is over once the history has been loaded. */
+  private streamError: unknown;
 
   constructor(private options: LiveChatOptions<Message>) {
     const { chatId, generateId, messageMetadataSchema, dataPartSchemas } = options;
@@ -105,13 +73,13 @@ export class LiveChat<Message extends UIMessage> {
         sendMessages: (send) => this.send(send),
         reconnectToStream: async ({ abortSignal }) => {
           const source = await this.api.resume(abortSignal, true);
-          return source ? readableOf(source) : null;
+          return source
+            ? readableOf(source, { onEnd: (error) => (this.streamError = error) })
+            : null;
         },
       },
       sendAutomaticallyWhen: ({ messages }) =>
-        this.hasUnsentAnswers && pendingOf(messages.at(-1)!).calls.length === 0,
-      onToolCall: (call) =>
-        this.mayRun(call.toolCall.toolCallId) ? this.options.onToolCall?.(call) : undefined,
+        this.hasUnsentAnswers && isAnswered(messages.at(-1)!),
       onData: (part) => this.options.onData?.(part),
       onFinish: (end) => hasCode(chat.error, 'reply_lost') || this.options.onFinish?.(end),
       onError: (error) => hasCode(error, 'reply_lost') || this.options.onError?.(error),
@@ -143,15 +111,23 @@ export class LiveChat<Message extends UIMessage> {
       attached.abort();
       stopWatching();
       void this.chat.stop();
+      for (const { accepted } of this.sends) void accepted.then((source) => source?.detach());
     };
   }
 
   /** Stops the reply on the server. The stream stays open to deliver its end. */
   readonly stop = async (): Promise<boolean> => {
-    // A stop must not overtake its send, nor hit another tab's turn.
-    const [oldestSend] = this.sends;
-    const messageId = this.state.replyId ?? (await oldestSend);
+    // A stop must not overtake its send, even one of this very tick, nor hit another tab's turn.
+    await pause(0);
+    const [oldest] = this.sends;
+    const messageId = this.state.replyId ?? ((await oldest?.accepted) && oldest?.messageId);
     return messageId !== undefined && this.api.stop(messageId);
+  };
+
+  readonly resend = async (): Promise<void> => {
+    const { unsent } = this.state;
+    this.discardUnsent();
+    if (unsent) await this.chat.sendMessage(unsent as Parameters<Chat<Message>['sendMessage']>[0]);
   };
 
   readonly discardUnsent = (): void => {
@@ -183,23 +159,35 @@ export class LiveChat<Message extends UIMessage> {
     for (let failures = 0; !attached.aborted;) {
       const step = (this.step = linkedAbort(attached));
       try {
+        const { loading } = this.state;
         // A hidden tab gives its connection back: a browser has only six for one address.
-        const hidden = typeof document !== 'undefined' && document.hidden && !this.state.loading;
-        if (hidden || this.isBusy) await aborted(step.signal);
-        const page = await this.history.refresh(step.signal);
-        step.signal.throwIfAborted();
+        const hidden = typeof document !== 'undefined' && document.hidden && !this.runsTools;
+        if (!loading && (hidden || this.isBusy)) await aborted(step.signal);
+        const page = await this.history.refresh(loading ? attached : step.signal);
+        if (loading && (this.isBusy || step.signal.aborted)) this.showAheadOfOwnMessages();
+        if (this.isBusy || step.signal.aborted) continue;
         this.show(page);
-        if (page.running) {
-          await this.chat.resumeStream();
-          this.update({ replyId: undefined });
-          failures = this.chat.status === 'error' ? failures + 1 : 0;
-          if (failures > 1) await pause(backOffMs(failures), attached);
-        } else await this.api.changed(page.revision, step.signal);
+        if (!page.running) {
+          failures = 0;
+          await this.api.changed(page.revision, step.signal);
+          continue;
+        }
+        await this.chat.resumeStream();
+        this.update({ replyId: undefined });
+        if (this.chat.status !== 'error') failures = 0;
+        // A reply that this app cannot read would only fail again.
+        else if (++failures > 1 && !this.streamError)
+          await this.api.changed(page.revision, attached);
+        else await pause(backOffMs(failures), attached);
       } catch (error) {
         if (step.signal.aborted) continue;
         this.update({ loading: false, connection: 'disconnected', refusal: error as Error });
-        // A send, or the page's waking, is a reason to try again.
-        await aborted(step.signal).catch(() => {});
+        // The server's no stands until a send, or the page's waking. The app's token route may recover.
+        const wait =
+          error instanceof EverturnError
+            ? aborted(step.signal)
+            : pause(ASK_APP_AGAIN_MS, step.signal);
+        await wait.catch(() => {});
       } finally {
         step.release();
       }
@@ -212,6 +200,16 @@ export class LiveChat<Message extends UIMessage> {
     );
   }
 
+  /** For a tab that has sent before its history came. */
+  private showAheadOfOwnMessages(): void {
+    const own = this.chat.messages;
+    const earlier = this.history.messages.filter(
+      ({ id }) => !own.some((message) => message.id === id),
+    );
+    this.chat.messages = [...(earlier as Message[]), ...own];
+    this.update({ loading: false });
+  }
+
   private show({ running, replyId, closed, agentId }: HistoryPage): void {
     const messages = [...this.history.messages];
     const [stored, shown] = [messages.at(-1), this.chat.lastMessage];
@@ -222,9 +220,10 @@ export class LiveChat<Message extends UIMessage> {
 
     const arrived = messages.some(({ id }) => id === this.state.unsent?.id);
     const unsent = arrived ? undefined : this.state.unsent;
+    const last = messages.at(-1);
     if (unsent && !running) messages.push(unsent);
     this.chat.messages = messages as Message[];
-    if (hasCode(this.chat.error, 'reply_lost') && !running) this.chat.clearError();
+    if (!running && (arrived || this.chat.error === this.streamError)) this.chat.clearError();
     const hasOlder = this.history.olderCursor !== undefined;
     this.update({
       loading: false,
@@ -236,52 +235,73 @@ export class LiveChat<Message extends UIMessage> {
       hasOlder,
       unsent,
     });
+    if (running) return;
+    if (last && this.runsTools && !closed && !this.options.readOnly) this.offerToolCalls(last);
+    this.runsTools = false;
+  }
+
+  /** Only once a turn has ended is it known which of its calls are left to the browser. */
+  private offerToolCalls(last: UIMessage): void {
+    const { onToolCall, onError } = this.options;
+    for (const call of ownCalls(lastStep(last.parts)).filter(
+      ({ state }) => state === 'input-available',
+    )) {
+      const { toolCallId, input, type } = call;
+      const toolCall = {
+        toolCallId,
+        toolName: toolNameOf(call),
+        input,
+        dynamic: type === 'dynamic-tool' || undefined,
+      };
+      Promise.resolve({ toolCall } as Parameters<NonNullable<typeof onToolCall>>[0])
+        .then(onToolCall)
+        .catch((error: unknown) => onError?.(error as Error));
+    }
   }
 
   private async send(options: SendOptions<Message>): Promise<ReadableStream<UIMessageChunk>> {
     const send = sendOf(options, this.options.clientData);
     const { message } = send;
-    const { abortSignal } = options;
     // The server would answer this message without the one before it.
     if (message?.id !== this.state.unsent?.id) this.discardUnsent();
-    this.update({ unsent: undefined });
     this.hasUnsentAnswers = false;
-    // Without the signal: a message on its way must arrive, even if its view has closed.
-    const accepted = this.api.send(send);
-    const entry = accepted.then(
-      () => message?.id,
-      () => undefined,
-    );
-    this.sends.add(entry);
-    const forget = (): void => {
-      this.sends.delete(entry);
+    this.runsTools = true;
+    // Without the abort signal: a message on its way must arrive, even if its view has closed.
+    const request = this.api.send(send);
+    const open: OpenSend = { messageId: message?.id, accepted: request.catch(() => undefined) };
+    this.sends.add(open);
+    this.update({ unsent: undefined, sending: true });
+    const onEnd = (error?: unknown): void => {
+      this.streamError = error;
+      this.sends.delete(open);
+      this.update({ sending: this.sends.size > 0 });
       this.step.abort();
     };
     try {
-      const source = await accepted;
+      const source = await request;
       this.options.onSent?.();
-      if (abortSignal?.aborted) source.detach();
-      abortSignal?.addEventListener('abort', () => source.detach());
-      return readableOf(source, forget);
+      return readableOf(source, {
+        onEnd,
+        onStart: (replyId) => this.keepPlace(replyId, message?.id),
+      });
     } catch (error) {
       const isNew =
         message?.role === 'user' && !this.history.messages.some(({ id }) => id === message.id);
       if (isNew) this.update({ unsent: message as Message });
-      forget();
+      onEnd();
       throw error;
     }
   }
 
-  /** A resumed reply shows its earlier calls again. */
-  private mayRun(toolCallId: string): boolean {
-    const { readOnly } = this.options;
-    const stored = this.history.messages.at(-1);
-    const isReplayed =
-      this.sends.size === 0 && stored !== undefined && stored.id === this.state.replyId;
-    const isDone =
-      isReplayed &&
-      ownCalls(stored.parts).some((call) => call.toolCallId === toolCallId && hasResult(call));
-    return !readOnly && !isDone;
+  /** The AI SDK would put a reply behind the messages that were sent after its question. */
+  private keepPlace(replyId: string, questionId: string | undefined): void {
+    const messages = [...this.chat.messages];
+    const place = messages.findIndex(({ id }) => id === questionId) + 1;
+    if (place === 0 || place === messages.length || messages.some(({ id }) => id === replyId))
+      return;
+    const reply: UIMessage = { id: replyId, role: 'assistant', parts: [] };
+    messages.splice(place, 0, reply as Message);
+    this.chat.messages = messages;
   }
 
   private update(change: Partial<LiveState<Message>>): void {
@@ -290,11 +310,7 @@ export class LiveChat<Message extends UIMessage> {
   }
 }
 
-/** Rejects when the signal aborts, and never resolves. */
-function aborted(signal: AbortSignal): Promise<never> {
-  return new Promise((_resolve, reject) => {
-    const fail = (): void => reject(signal.reason as Error);
-    if (signal.aborted) fail();
-    signal.addEventListener('abort', fail);
-  });
+/** A reply that was stopped or has failed waits for nothing, whatever this tab has answered. */
+function isAnswered(reply: UIMessage): boolean {
+  return pendingOf(reply).calls.length === 0 && !everturnMetadata(reply).status;
 }

@@ -2,7 +2,8 @@ import { useChat, type UseChatHelpers } from '@ai-sdk/react';
 import type { UIMessage } from 'ai';
 import { useEffect, useState, useSyncExternalStore } from 'react';
 import { hasCode } from '../client/errors.js';
-import { LiveChat, type LiveChatOptions, type LiveState } from './live-chat.js';
+import { LiveChat } from './live-chat.js';
+import type { LiveChatOptions, LiveState } from './live-types.js';
 
 export interface UseEverturnChatOptions<
   Message extends UIMessage = UIMessage,
@@ -14,9 +15,10 @@ export interface UseEverturnChatOptions<
 export interface EverturnChat<Message extends UIMessage = UIMessage>
   extends
     Omit<UseChatHelpers<Message>, 'stop' | 'resumeStream' | 'setMessages' | 'addToolResult'>,
-    Omit<LiveState<Message>, 'refusal'> {
+    Omit<LiveState<Message>, 'refusal' | 'sending'> {
   /** Stops the reply on the server, for every viewer. False when none was running. */
   stop: () => Promise<boolean>;
+  resend: () => Promise<void>;
   discardUnsent: () => void;
   loadOlder: () => Promise<void>;
   /** Starts the session's run ahead of a message, say when the input gets the focus. */
@@ -28,14 +30,18 @@ export function useEverturnChat<Message extends UIMessage = UIMessage>(
   options: UseEverturnChatOptions<Message>,
 ): EverturnChat<Message> {
   const live = useLiveChat(options);
-  const { refusal, ...state } = useSyncExternalStore(live.subscribe, live.getState, live.getState);
+  const { refusal, sending, ...state } = useSyncExternalStore(
+    live.subscribe,
+    live.getState,
+    live.getState,
+  );
   const { id, messages, status, error, sendMessage, regenerate, clearError } = useChat({
     chat: live.chat,
     experimental_throttle: options.throttleMs,
   });
-  // A lost reply is being loaded again, and a running one is about to be resumed.
+  // A lost reply is being loaded again, and a running or queued one is about to show.
   const recovering = hasCode(error, 'reply_lost');
-  const resuming = state.replyId !== undefined && status === 'ready';
+  const resuming = (sending || state.replyId !== undefined) && status === 'ready';
   return {
     ...state,
     id,
@@ -48,6 +54,7 @@ export function useEverturnChat<Message extends UIMessage = UIMessage>(
     addToolOutput: live.addToolOutput,
     addToolApprovalResponse: live.addToolApprovalResponse,
     stop: live.stop,
+    resend: live.resend,
     discardUnsent: live.discardUnsent,
     loadOlder: live.loadOlder,
     preload: live.preload,
