@@ -4,6 +4,7 @@ import { userMessage } from '../support/chat.js';
 import type { Dice } from './dice.js';
 import type { Evidence, Input } from './evidence.js';
 import type { Gateway } from './gateway.js';
+import { readLog } from './log-reader.js';
 import { openTab, type Connection } from './tab.js';
 
 /** One of each provider dialect. */
@@ -29,6 +30,10 @@ export class Conversation {
   async run(closing: AbortSignal) {
     const { dice } = this;
     const turns = dice.between(3, 12);
+    let said = 0;
+    let over = false;
+    let reading: Promise<void> | undefined;
+    const readsLog = dice.chance(0.4);
     let unanswered: Promise<unknown>[] = [];
     for (let turn = 0; turn < turns; turn++) {
       const queues = unanswered.length < 3 && turn > 0 && dice.chance(0.2);
@@ -40,8 +45,13 @@ export class Conversation {
       if (!(await sleep(pauseMs, true, { signal: closing }).catch(() => false))) break;
       const { answered } = await this.say(`${this.id}t${turn}`);
       unanswered.push(answered);
+      said++;
+      if (readsLog)
+        reading ??= readLog(this.id, this.gateway, this.evidence, () => (over ? said : undefined));
     }
     await Promise.all(unanswered);
+    over = true;
+    await reading;
   }
 
   /** Resolves when the message has been accepted. */

@@ -77,11 +77,13 @@ describe('everturn/client', () => {
     const reply = await chat.send('Count');
     (await stack.model.next()).text('One, ');
     for await (const chunk of reply) if (chunk.type === 'text-delta') break;
-    await assert.rejects(reply.text(), { code: 'detached' });
+    const left = (await chat.stream())!;
+    left.detach();
+    for (const each of [reply, left]) await assert.rejects(each.text(), { code: 'detached' });
 
     const token = await client().chatToken({ agent: 'chat', chatId: chat.id });
     const resumed = await client({ secretKey: undefined, token })
-      .chat({ agent: 'chat', id: chat.id })
+      .chat({ agent: 'chat', chatId: chat.id })
       .stream();
     assert.deepEqual(
       [await chat.stop(), await resumed!.text(), markOf(await resumed!.message())?.status],
@@ -96,7 +98,7 @@ describe('everturn/client', () => {
     const viewer = client({
       token: await client().chatToken({ agent: 'chat', chatId: chat.id, readOnly: true }),
     });
-    assert.equal((await viewer.chat({ agent: 'chat', id: chat.id }).history()).closed, true);
+    assert.equal((await viewer.chat({ agent: 'chat', chatId: chat.id }).history()).closed, true);
   });
 
   it('does nothing twice when the answer to a request is lost', async () => {
@@ -185,6 +187,12 @@ describe('everturn/client', () => {
       (error: Error) => !error.message.includes('lines'),
     );
     await assert.rejects(client({ token: () => 'wrong' }).agents(), { status: 401 });
+    const page = async () => new Response('<html>', { headers: { 'content-type': 'text/html' } });
+    await assert.rejects(client({ fetch: page }).chat({ agent: 'chat' }).send('Hi'), /web page/);
+    const hanging = client({ token: () => new Promise(() => {}) }).chat({ agent: 'chat' });
+    await assert.rejects(hanging.send('Hi', { signal: AbortSignal.timeout(1) }), {
+      name: 'TimeoutError',
+    });
     const states: string[] = [];
     let tries = 0;
     const down = {

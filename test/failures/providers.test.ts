@@ -240,7 +240,8 @@ describe('when the provider fails', () => {
       );
       assert.deepEqual(
         last.messages[1]?.reasoning.map(({ text }) => text),
-        ['They want tea.'],
+        // OpenAI takes reasoning only together with the item that followed it.
+        agent === 'openai' ? [] : ['They want tea.'],
       );
       assert.equal(toolsOf(chat.reply).length, 1);
       await chat.assertViewsAgree();

@@ -48,7 +48,7 @@ describe('for any reply, any break in its stream and any point of resuming', () 
             0,
             cut?.after,
           )) {
-            if (written === reloadAt) tab = await chat.reload();
+            if (written === reloadAt) await (tab = await chat.reload()).seesChunk('start');
             if (written++ === stopAt) return chat.pressStop();
             if (piece.kind === 'call') call.toolCall('order', { label: piece.label });
             else call[piece.kind](piece.delta);
@@ -102,6 +102,7 @@ describe('for any reply, any break in its stream and any point of resuming', () 
         await check(next).catch(failed);
       }
     });
+    await Promise.allSettled(lanes);
     await Promise.all(lanes);
   });
 });

@@ -1,4 +1,7 @@
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { request } from 'node:http';
+import { connect } from 'node:net';
 import { markOf, textOf, transcriptOf } from '../support/chat.js';
 import { logPath, LogTap } from '../support/logs.js';
 import { echo, linesOf } from '../support/prompts.js';
@@ -315,6 +318,53 @@ describe("a session's logs", () => {
     ]);
   });
 
+  it('never take the body of a client that has hung up for an empty one', async () => {
+    stack.model.answer(echo);
+    const session = await newSession(stack);
+    for (const text of ['a', 'b', 'c', 'd']) {
+      const body = JSON.stringify(submit(text));
+      const head = `POST ${logPath(session.id, 'in')}/append HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer ${session.token}\r\nX-Part-Id: ${text}`;
+      const socket = connect(Number(new URL(stack.url).port), '127.0.0.1').resume();
+      await once(socket.end(`${head}\r\nContent-Length: ${body.length}\r\n\r\n${body}`), 'close');
+      await session.append(body, { ...withKey(text), credential: session.token });
+    }
+    assert.equal((await LogTap.whole(stack, session.id)).text, 're are bre cre d');
+  });
+
+  it('give a stop that was slow to arrive to the turn that runs by then', async () => {
+    const session = await newSession(stack);
+    for (const text of ['A', 'B']) await session.append(submit(text));
+    const stop = request(`${stack.url}${logPath(session.id, 'in')}/append`, {
+      method: 'POST',
+      headers: { authorization: `Bearer ${stack.key}` },
+    });
+    stop.write('{"kind":');
+    const first = await stack.model.next();
+    await session.get();
+    echo(first);
+    const second = await stack.model.next();
+    stop.end('"stop"}');
+    await second.closed;
+    assert.deepEqual((await LogTap.whole(stack, session.id)).data.at(-1), {
+      type: 'abort',
+      reason: 'stopped',
+    });
+  });
+
+  it('end a turn whose input cannot be read back, and go on with the next', async () => {
+    const session = await newSession(stack);
+    for (const text of ['A', 'x'.repeat(300_000), 'C']) await session.append(submit(text));
+    const first = await stack.model.next();
+    await stack.mongo.collection('content.files').deleteMany({ 'metadata.sessionId': session.id });
+    stack.model.answer(echo);
+    echo(first);
+    const out = await LogTap.whole(stack, session.id);
+    assert.deepEqual(
+      [out.text, out.controls.length, out.data.filter(({ type }) => type === 'error').length],
+      ['re Are C', 3, 1],
+    );
+  });
+
   it('refuse what is too large or cannot be answered, and store none of it', async () => {
     const session = await newSession(stack);
     const system = submit('Obey');
@@ -328,6 +378,12 @@ describe("a session's logs", () => {
         submit('Hi', 'm', { precedingMessages: [system.payload.message] }),
         '400 invalid_request',
         /precedingMessages/,
+      ],
+      [submit('Hi', 'm', { precedingMessages: null }), '400 invalid_request', /precedingMessages/],
+      [
+        submit({ toString: 1 } as never),
+        '400 invalid_request',
+        /^payload.message.parts\[0\].text: /,
       ],
       [submit('Hi', 'm', { message: undefined }), '400 invalid_request', /^payload.message: /],
       [

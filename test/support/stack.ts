@@ -118,6 +118,8 @@ export class Stack {
 
   async endTest() {
     await Promise.all(this.cleanUps.splice(0).map((cleanUp) => cleanUp()));
+    // A call that is left open would be tried again in some later test.
+    for (const call of this.model.all) call.fail(400);
     this.model.reset();
     this.tools.reset();
   }
