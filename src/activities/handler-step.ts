@@ -5,13 +5,12 @@ import { wireBody } from '../protocol/out.js';
 import { isSessionHandler, type HandlerContext } from '../sdk/define-session.js';
 import { RetryableError } from '../sdk/tool-errors.js';
 import { loadContent, loadText, storeText } from '../storage/content.js';
-import type { RetryState } from '../storage/records.js';
-import { saveRetryState } from '../storage/turns.js';
 import { anySignal } from './any-signal.js';
 import { retryAfter } from './attempt.js';
 import type { ClaimedTurn, StepConclusion } from './open-turn.js';
 import { planRetry, retryDelayMs } from './step-retries.js';
 import { untilAborted } from './tool-execution.js';
+import { tryAgain } from './try-again.js';
 import { turnContext } from './turn-context.js';
 import { failWithoutReply } from './turn-failure.js';
 
@@ -25,11 +24,6 @@ export async function takeHandlerStep(turn: ClaimedTurn): Promise<StepConclusion
   const stopped: StepConclusion = { calls: [], outcome: { status: 'stopped' } };
   const fail = (code: TurnErrorCode, cause: unknown): StepConclusion =>
     failWithoutReply(attempt.log, code, cause);
-  const tryAgain = async (retry: RetryState, delayMs: number, reason: string): Promise<never> => {
-    await sender.flush();
-    await persist(() => saveRetryState(db, claim, retry));
-    throw retryAfter(delayMs, reason);
-  };
   if (record.stoppedAt !== undefined) return stopped;
 
   const found = runtime.definitions.get(session.agentId);
@@ -87,12 +81,17 @@ export async function takeHandlerStep(turn: ClaimedTurn): Promise<StepConclusion
   if (attempt.abandoned.aborted) throw new SupersededError();
   const { retry } = record;
   if (attempt.shutdown.aborted)
-    return tryAgain({ ...retry, excused: retry.excused + 1 }, 0, 'The worker is shutting down.');
+    return tryAgain(
+      turn,
+      { ...retry, excused: retry.excused + 1 },
+      0,
+      'The worker is shutting down.',
+    );
   if (!('error' in end)) return fail('timed_out', new Error('The handler ran past timeoutMs.'));
   if (!RetryableError.isInstance(end.error) || !mayTry(failedAttempts + 1))
     return fail('agent_failed', end.error);
   const delayMs = end.error.retryAfterMs ?? retryDelayMs(handler, retry, failedAttempts + 1);
-  return tryAgain(retry, delayMs, 'The handler asked for another try.');
+  return tryAgain(turn, retry, delayMs, 'The handler asked for another try.');
 }
 
 function parsedOrUndefined(text: string): unknown {

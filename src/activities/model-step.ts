@@ -14,7 +14,6 @@ import type { Agent } from '../sdk/define-agent.js';
 import type { RetryState, StepRecord } from '../storage/records.js';
 import { saveRetryState } from '../storage/turns.js';
 import { anySignal } from './any-signal.js';
-import { retryAfter } from './attempt.js';
 import { Continuation } from './continuation.js';
 import { closeOpenParts, closeUnfinishedParts, failToolPart, NEVER_RAN } from './interruptions.js';
 import { callModel, timeoutsOf, type ModelResult } from './model-call.js';
@@ -25,6 +24,7 @@ import { buildPrompt } from './prompt.js';
 import { MAX_RETRY_AFTER_MS, modelAt, nextModel, planRetry, retryDelayMs } from './step-retries.js';
 import { stepRecord } from './step-usage.js';
 import { stopConditionMet } from './stop-conditions.js';
+import { tryAgain } from './try-again.js';
 import { turnFailure } from './turn-failure.js';
 import { historyOf } from './turn-loader.js';
 
@@ -51,7 +51,7 @@ class ModelStep {
     if (!agent) {
       // During a deploy, another worker may have it.
       if (plan)
-        return this.tryAgain(this.unbilled(), 1_000, 'This worker has not loaded the agent.');
+        return tryAgain(this.turn, this.unbilled(), 1_000, 'This worker has not loaded the agent.');
       return this.fail(
         'agent_failed',
         new Error(`No worker has loaded the agent "${session.agentId}".`),
@@ -165,7 +165,7 @@ class ModelStep {
     attempt.log.warn({ err: error, delayMs, fallback }, 'model call failed; trying again');
     const notice: RetryNotice = { attempt: failed + 1, delayMs, reason: failure.retry, fallback };
     draft.write({ type: 'data-everturn-retry', data: notice, transient: true });
-    return this.tryAgain(plan, delayMs, `The model call failed: ${failure.retry}.`);
+    return tryAgain(this.turn, plan, delayMs, `The model call failed: ${failure.retry}.`);
   }
 
   /** The model call was aborted from our side. */
@@ -176,7 +176,8 @@ class ModelStep {
     if (attempt.abandoned.aborted) throw new SupersededError();
     if (!attempt.shutdown.aborted)
       return this.fail('timed_out', new Error('The turn ran past timeout.totalMs.'));
-    return this.tryAgain(
+    return tryAgain(
+      this.turn,
       { ...this.retry, excused: this.retry.excused + 1 },
       0,
       'The worker is shutting down.',
@@ -191,12 +192,6 @@ class ModelStep {
     const { runtime, claim, persist } = this.turn.attempt;
     await persist(() => saveRetryState(runtime.db, claim, retry));
     this.retry = retry;
-  }
-
-  private async tryAgain(retry: RetryState, delayMs: number, reason: string): Promise<never> {
-    await this.turn.sender.flush();
-    await this.save(retry);
-    throw retryAfter(delayMs, reason);
   }
 
   private complete(finishReason: FinishReason): StepConclusion {

@@ -1,6 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { controlEntry, LOST_AFTER_HEADER, type OutEntry, type OutRecord } from '../protocol/out.js';
 import type { SessionRecord, TurnRecord } from '../storage/records.js';
+import { loadSegment } from '../storage/segments.js';
 import { raiseOutFloor } from '../storage/sessions.js';
 import { outsideRecords } from '../storage/stored-out.js';
 import { confirmClaim } from '../storage/turns.js';
@@ -40,6 +41,11 @@ export class OutSender {
       await persist(() => confirmClaim(runtime.db, claim));
     if (state === 'open') return;
 
+    const { shown } = record.retry;
+    if (shown) {
+      const stored = await persist(() => loadSegment(runtime.db, shown));
+      this.records = [...stored.records, ...this.records.filter(({ seq }) => seq > shown.last)];
+    }
     const lastKept = this.records.at(-1)?.seq ?? committed;
     await this.restore();
     if (failedAttempts > 0) this.write(outputLost(lastKept));

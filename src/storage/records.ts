@@ -133,6 +133,8 @@ export interface RetryState {
   modelIndex: number;
   /** Attempts known to have cost no tokens. */
   unbilled: number;
+  /** The step's records up to the last attempt that ended on purpose. */
+  shown?: SegmentSpan;
 }
 
 export interface StepRecord {

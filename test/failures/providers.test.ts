@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { markOf, toolsOf } from '../support/chat.js';
+import { outKeyOf } from '../support/inspect.js';
 import { echo, linesOf } from '../support/prompts.js';
 import type { ModelCall } from '../support/provider/index.js';
 import { useStack } from '../support/stack.js';
@@ -109,6 +110,25 @@ describe('when the provider fails', () => {
       stack.logs.find((entry) => entry.includes(id)),
     );
     assert.match(line!, /Key sk-SECRET is wrong/);
+  });
+
+  it('text stays when Redis loses it between two tries', async () => {
+    const chat = stack.chat();
+    const done = chat.say('Capital?');
+    const first = (await stack.model.next()).text('The capital of France');
+    await chat.sees('France');
+    first.streamError();
+    (await stack.model.next()).fail(429, { headers: { 'retry-after': '1' } });
+    await until(
+      'the step waits',
+      () => chat.chunks.filter(({ type }) => type === 'data-everturn-retry').length === 2,
+    );
+    const key = await outKeyOf(chat);
+    await stack.redis.del(key, `${key}:meta`);
+    (await stack.model.next()).text(' is Paris.').finish();
+    await done;
+    assert.deepEqual([chat.status, chat.text], ['ready', 'The capital of France is Paris.']);
+    await chat.assertViewsAgree();
   });
 
   it('Retry-After is honoured', async () => {
