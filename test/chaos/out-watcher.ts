@@ -20,7 +20,8 @@ export async function watchOut(redisUrl: string, { outRecords }: Evidence, signa
     ]);
     for (const [id, fields] of [...first, ...onward, ...last]) {
       const writtenAt = Number(fields[fields.indexOf('at') + 1]);
-      const key = `${stream} ${id} ${writtenAt}`;
+      // A record that is put back after a loss has its number and its content, but may have a new time.
+      const key = [stream, id, fields[fields.indexOf('turn') + 1], fields.at(-1)].join(' ');
       if (!noted.has(key)) outRecords.push({ stream, number: parseInt(id), writtenAt });
       noted.add(key);
     }
