@@ -166,12 +166,21 @@ export async function insertedUnlessPresent(insert: Promise<unknown>): Promise<b
   }
 }
 
+const SOCKET_CODES: unknown[] = [
+  'EPIPE',
+  'ECONNRESET',
+  'ERR_STREAM_DESTROYED',
+  'ERR_STREAM_WRITE_AFTER_END',
+];
+
 /** Names the service behind an error that waiting may cure. */
 export function asOutage(error: unknown): ServiceUnavailableError | undefined {
   if (error instanceof ServiceUnavailableError) return error;
   const fromMongo =
     (error instanceof mongoose.mongo.MongoError && !isPermanent(error)) ||
-    error instanceof mongoose.Error.MongooseServerSelectionError;
+    error instanceof mongoose.Error.MongooseServerSelectionError ||
+    // The driver lets a socket's own error through when a write meets a connection that has just ended.
+    SOCKET_CODES.includes((error as { code?: unknown } | undefined)?.code);
   return fromMongo ? new ServiceUnavailableError('MongoDB', { cause: error }) : undefined;
 }
 

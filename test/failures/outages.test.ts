@@ -1,6 +1,9 @@
 import assert from 'node:assert/strict';
 import { rm } from 'node:fs/promises';
+import { once } from 'node:events';
+import { connect, createServer, type AddressInfo } from 'node:net';
 import { join } from 'node:path';
+import { asOutage } from '../../src/storage/database.js';
 import { chunksOf, textOf, toolsOf, transcriptOf, userMessage } from '../support/chat.js';
 import { outRecordsOf } from '../support/inspect.js';
 import { LogTap } from '../support/logs.js';
@@ -252,5 +255,20 @@ describe('when a service goes away', () => {
       [controls, numbers[0]! > lastNumber],
       [['output-lost -1', 'turn-complete 0'], true],
     );
+  });
+});
+
+describe('an error from a write to a connection that the server has ended', () => {
+  it('counts as an outage, though it is no error of the driver', async () => {
+    const server = createServer((socket) => socket.end()).listen(0, '127.0.0.1');
+    await once(server, 'listening');
+    const socket = connect((server.address() as AddressInfo).port, '127.0.0.1').on(
+      'error',
+      () => {},
+    );
+    await once(socket.resume(), 'close');
+    server.close();
+    const error = await new Promise((resolve) => socket.write('x', resolve));
+    assert.deepEqual([asOutage(error)?.service, asOutage(new TypeError())], ['MongoDB', undefined]);
   });
 });
