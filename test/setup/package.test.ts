@@ -50,10 +50,22 @@ describe('the packed package, installed in another folder', function () {
     const endpoint = await printedEndpoint(dev);
     assert.equal(await askEcho(endpoint, 'hello'), 'You said: hello');
 
+    const script = box.run(process.execPath, [
+      '--input-type=module',
+      '--eval',
+      `import { Everturn } from 'everturn/client';
+       const everturn = new Everturn({ baseUrl: process.argv[1], secretKey: process.argv[2] });
+       const [{ id: agent }] = await everturn.agents();
+       console.log(await (await everturn.chat({ agent }).send('again')).text());`,
+      endpoint.origin,
+      endpoint.key,
+    ]);
+    assert.deepEqual([await script.exited, script.output.trim()], [0, 'You said: again']);
+
     const page = await (await fetch(`${endpoint.origin}/`)).text();
     assert.ok(!page.includes(endpoint.key));
-    const [, script = ''] = /<script[^>]* src="([^"]+)"/.exec(page) ?? [];
-    const response = await fetch(new URL(script, endpoint.origin));
+    const [, source = ''] = /<script[^>]* src="([^"]+)"/.exec(page) ?? [];
+    const response = await fetch(new URL(source, endpoint.origin));
     assert.match(response.headers.get('content-type') ?? '', /javascript/);
     await response.arrayBuffer();
 
