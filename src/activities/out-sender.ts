@@ -46,9 +46,10 @@ export class OutSender {
       const stored = await persist(() => loadSegment(runtime.db, shown));
       this.records = [...stored.records, ...this.records.filter(({ seq }) => seq > shown.last)];
     }
-    const lastKept = this.records.at(-1)?.seq ?? committed;
-    await this.restore();
-    if (failedAttempts > 0) this.write(outputLost(lastKept));
+    await this.restore(
+      [],
+      failedAttempts > 0 ? (this.records.at(-1)?.seq ?? committed) : undefined,
+    );
   }
 
   write(entry: OutEntry): void {
@@ -92,10 +93,13 @@ export class OutSender {
       this.keep(entries, seq, at);
       return at;
     }
-    const lastKept = this.next - 1;
-    if (await this.restore(entries)) return seal ? this.append([], true) : Date.now();
     // An earlier try may have reached viewers, under numbers that only the lost log knew.
-    return this.append(tries > 1 ? [outputLost(lastKept), ...entries] : entries, seal);
+    const restored = await this.restore(
+      entries,
+      tries > 1 && entries.length > 0 ? this.next - 1 : undefined,
+    );
+    if (restored && !seal) return Date.now();
+    return this.append(restored ? [] : entries, seal);
   }
 
   private keep(entries: OutEntry[], first: number, at: number): OutRecord[] {
@@ -106,8 +110,11 @@ export class OutSender {
     return records;
   }
 
-  /** True when `unconfirmed` is in the log now, under the numbers that a viewer may have seen. */
-  private async restore(unconfirmed: OutEntry[] = []): Promise<boolean> {
+  /**
+   * True when `unconfirmed` is in the log now, under the numbers that a viewer may have seen.
+   * Otherwise the log says that whatever viewers have seen above `lostAfter` is void.
+   */
+  private async restore(unconfirmed: OutEntry[], lostAfter: number | undefined): Promise<boolean> {
     const { runtime, persist, claim, log } = this.attempt;
     const { db, out } = runtime;
     // Redis has forgotten the fence, so MongoDB must vouch for this attempt.
@@ -117,13 +124,17 @@ export class OutSender {
     const from = this.records[0]?.seq ?? (unconfirmed.length > 0 ? this.next : floor);
     const outside = await persist(() => outsideRecords(db, claim, from));
     const undisturbed = !hadWriters && outside.every(({ seq }) => seq < this.next);
-    if (undisturbed) this.keep(unconfirmed, this.next, Date.now());
+    const kept = unconfirmed.length > 0 && undisturbed;
+    if (kept) this.keep(unconfirmed, this.next, Date.now());
+    // In the same write, because the next attempt cannot tell a restored log from one never lost.
+    const notice =
+      kept || lostAfter === undefined
+        ? []
+        : [controlEntry('output-lost', { [LOST_AFTER_HEADER]: lostAfter })];
+    this.keep(notice, floor, Date.now());
     const records = [...this.records, ...outside].sort((a, b) => a.seq - b.seq);
-    this.next = (await persist(() => out.restore(claim, floor, records))).seq;
-    return undisturbed || unconfirmed.length === 0;
+    const next = this.next;
+    this.next = (await persist(() => out.restore(claim, next, records))).seq;
+    return kept;
   }
-}
-
-function outputLost(after: number): OutEntry {
-  return controlEntry('output-lost', { [LOST_AFTER_HEADER]: after });
 }

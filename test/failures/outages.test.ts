@@ -245,6 +245,13 @@ describe('when a service goes away', () => {
     await (
       await takeDown('redis')
     )({ wiped: true });
+    // The first successor dies too, just after it has put the log in order.
+    const redis = await startProxy(stack.services.redisUrl);
+    redis.block((data) => data.includes('"type":"start"'));
+    const successor = await stack.startWorker({ REDIS_URL: redis.address });
+    await until('it writes', () => redis.hit);
+    await successor.kill();
+    redis.close();
     stack.model.answer((call) => call.text('Paris').finish());
     await Promise.all([stack.startWorker(), broken]);
 

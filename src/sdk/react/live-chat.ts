@@ -127,7 +127,7 @@ export class LiveChat<Message extends UIMessage> {
   readonly resend = async (): Promise<void> => {
     const { unsent } = this.state;
     this.discardUnsent();
-    if (unsent) await this.chat.sendMessage(unsent as Parameters<Chat<Message>['sendMessage']>[0]);
+    if (unsent) await this.chat.sendMessage(unsent);
   };
 
   readonly discardUnsent = (): void => {
