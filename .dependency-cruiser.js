@@ -2,10 +2,11 @@
 const MAY_IMPORT = {
   protocol: [],
   workflows: ['protocol', 'activities'],
-  activities: ['protocol', 'storage', 'sdk'],
+  activities: ['protocol', 'storage', 'sdk', 'sandbox'],
+  sandbox: ['protocol', 'storage', 'sdk'],
   storage: ['protocol'],
   api: ['protocol', 'storage'],
-  worker: ['workflows', 'activities', 'storage', 'sdk', 'protocol'],
+  worker: ['workflows', 'activities', 'sandbox', 'storage', 'sdk', 'protocol'],
   sdk: ['protocol'],
   dashboard: ['sdk', 'protocol'],
 };

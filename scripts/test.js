@@ -6,13 +6,20 @@ import { prepare } from './lib/prepare.js';
 import { handOverToNode, run, say } from './lib/project.js';
 
 const MOCHA = 'node_modules/mocha/bin/mocha.js';
-/** These mostly wait for timeouts, so they run beside the others, on services of their own. */
-const SLOW = 'test/failures';
+/** Tests mostly wait, so they run in lanes side by side, each on services of its own. */
+const LANES = [['test/failures'], ['test/control', 'test/loop', 'test/sandbox']];
+/** These start many processes or move much data. `--long` runs them, and nothing else does. */
+const LONG_LANES = [
+  ['test/setup', 'test/upgrades'],
+  ['test/failures/sizes.test.ts'],
+  ['test/failures/deploy.test.ts', 'test/sandbox/hosts.test.ts', 'test/examples'],
+];
 
 await prepare();
 const env = { ...process.env, CHROMIUM_PATH: await provideChromium() };
 const args = process.argv.slice(2);
-if (args.length > 0) await handOverToNode([MOCHA, ...args], env);
+const isLong = args.join() === '--long';
+if (args.length > 0 && !isLong) await handOverToNode([MOCHA, ...args], env);
 
 const folder = mkdtempSync(join(tmpdir(), 'everturn-tests-'));
 process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
@@ -30,14 +37,24 @@ async function runMocha(name, mochaArgs, output) {
   return { passed, failed: failed || Number(code !== 0) };
 }
 
-const slowReport = join(folder, 'report');
-const slowRun = runMocha('slow', [SLOW], openSync(slowReport, 'w'));
-const others = await runMocha('others', ['--ignore', `${SLOW}/**`], 1);
-say(`Waiting for ${SLOW}, which has run meanwhile`);
-const slow = await slowRun;
-process.stdout.write(readFileSync(slowReport));
+const without = (paths) =>
+  paths.flat().flatMap((path) => ['--ignore', path.endsWith('.ts') ? path : `${path}/**`]);
+const [first, ...others] = isLong ? LONG_LANES : [without(LANES), ...LANES];
+const ignored = isLong ? [] : without(LONG_LANES);
+const lanes = others.map((folders, index) => {
+  const report = join(folder, `report-${index}`);
+  const ended = runMocha(`lane-${index}`, [...folders, ...ignored], openSync(report, 'w'));
+  return { folders, report, ended };
+});
+let { passed, failed } = await runMocha('first', [...first, ...ignored], 1);
+for (const { folders, report, ended } of lanes) {
+  say(`Waiting for ${folders.join(', ')}, which ran meanwhile`);
+  const counts = await ended;
+  process.stdout.write(readFileSync(report));
+  passed += counts.passed;
+  failed += counts.failed;
+}
 
-const [passed, failed] = [others.passed + slow.passed, others.failed + slow.failed];
 console.log(`${passed} passed, ${failed} failed`);
 if (process.env.TEST_COUNTS_FILE)
   writeFileSync(process.env.TEST_COUNTS_FILE, `${passed} ${failed}\n`);

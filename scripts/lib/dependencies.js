@@ -21,6 +21,8 @@ export async function installDependencies() {
   // The build needs the development packages even under NODE_ENV=production.
   const args = [
     'ci',
+    // None is needed, and one of dockerode's dependencies would compile for minutes.
+    '--ignore-scripts',
     '--include=dev',
     '--no-audit',
     '--no-fund',

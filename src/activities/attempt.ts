@@ -40,6 +40,11 @@ export function retryAfter(delayMs: number, reason: string): ApplicationFailure 
   });
 }
 
+/** Whether an error ends the attempt on purpose, and is no fault of the turn. */
+export function isPlanned(error: unknown): boolean {
+  return error instanceof ApplicationFailure || error instanceof SupersededError;
+}
+
 export async function asAttempt<Request extends StepRequest, Result>(
   runtime: Runtime,
   request: Request,

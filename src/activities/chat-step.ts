@@ -1,90 +1,138 @@
 import type { UIMessageChunk } from 'ai';
-import type { Answered } from '../protocol/answers.js';
-import { dataEntry } from '../protocol/out.js';
-import { terminalChunk, type TurnOutcome } from '../protocol/outcome.js';
-import { asToolPart, hasResult, toolNameOf, type Reply } from '../protocol/reply.js';
+import { isSilent } from '../protocol/input.js';
+import { asToolPart, hasResult, lastStep, ownCalls, toolNameOf } from '../protocol/reply.js';
 import { loadContent } from '../storage/content.js';
-import { Draft } from './draft.js';
-import { failToolPart, NEVER_RAN, OUTCOME_UNKNOWN } from './interruptions.js';
-import { takeModelStep } from './model-step.js';
-import type { ClaimedTurn, OpenTurn, StepConclusion } from './open-turn.js';
-import { agentOf } from './runtime.js';
-import { failWithoutReply } from './turn-failure.js';
-import { replyOf } from './turn-loader.js';
+import {
+  failToolPart,
+  NEVER_RAN,
+  OUTCOME_UNKNOWN,
+  STOPPED_WHILE_RUNNING,
+} from './interruptions.js';
+import { cutShort, takeModelStep } from './model-step.js';
+import { openTurn, type ClaimedTurn, type OpenTurn, type StepConclusion } from './open-turn.js';
+import { stopCommand } from './sandbox-command.js';
+import { refuse, takeAction, takeCommand, takeHookTurn } from './side-turns.js';
+import { lastAnswered } from './steering.js';
+import { planRetry } from './step-retries.js';
+import { tryAgain } from './try-again.js';
+import { concludeReply, endReply, reportStep } from './turn-end.js';
+import { turnError } from './turn-failure.js';
+import { admit, runStartHooks, startReply } from './turn-start.js';
 
-/** One step of a reply: shows what tools and clients have answered, then asks the model. */
+/** One step of a chat's turn. `opening` resolves when the turn's records can be read and written. */
 export async function takeChatStep(
   claimed: ClaimedTurn,
   opening: Promise<void>,
 ): Promise<StepConclusion> {
-  const { attempt, session, record, sender } = claimed;
-  const { runtime, persist } = attempt;
-  const [loaded] = await Promise.all([persist(() => runtime.turns.load(session, record)), opening]);
-  if (record.kind === 'answers' && !loaded.answered)
-    return failWithoutReply(attempt.log, 'not_pending', 'An earlier turn has ended the calls.');
+  const turn = await openTurn(claimed, opening);
+  const { record, agentIsLoaded, failedAttempts } = turn;
+  // During a deploy, another worker may have it.
+  if (
+    !agentIsLoaded &&
+    record.stoppedAt === undefined &&
+    planRetry({}, record.retry, failedAttempts, 0)
+  ) {
+    const retry = { ...record.retry, unbilled: record.retry.unbilled + 1 };
+    return tryAgain(turn, retry, 1_000, 'This worker has not loaded the agent.');
+  }
+  try {
+    const conclusion = await stepOf(turn);
+    return {
+      ...conclusion,
+      journalShown: turn.journal.length || undefined,
+      answeredUpTo: lastAnswered(turn),
+    };
+  } finally {
+    await turn.tasks.settle();
+  }
+}
 
-  const draft = new Draft(replyOf(loaded), (body) => sender.write({ kind: 'data', body }));
-  for (const { kind, body } of sender.records) if (kind === 'data') draft.adopt(body);
-  const turn: OpenTurn = { ...claimed, ...loaded, agent: agentOf(runtime, session), draft };
-  if (!draft.reply.started) draft.write({ type: 'start', messageId: record.replyId });
-  await showToolResults(turn);
+async function stepOf(turn: OpenTurn): Promise<StepConclusion> {
+  const { record, hooks, tasks, attempt } = turn;
+  if (isSilent(record) || record.kind === 'close') return takeHookTurn(turn);
+  hooks.showEffects();
+  if (record.kind === 'command') return takeCommand(turn);
+  if (record.concluded) return endReply(turn, record.concluded);
 
-  const approved =
-    loaded.answered && record.segmentCount === 0 && showAnswers(turn, loaded.answered);
-  const conclusion = approved || (await takeModelStep(turn));
-  if (!conclusion.outcome) return conclusion;
-  return {
-    ...conclusion,
-    ending: endingChunks(draft.reply, conclusion.outcome).map(dataEntry),
-    replyPosition: session.messageCount + loaded.added.length,
-  };
+  let conclusion: StepConclusion | undefined;
+  if (record.segmentCount === 0) {
+    const error =
+      record.kind === 'answers' && !turn.answered
+        ? turnError(attempt.log, 'not_pending', 'An earlier turn has ended the calls.')
+        : await admit(turn);
+    if (error) return refuse(turn, error);
+    const withoutModel = record.kind === 'action' && (await takeAction(turn));
+    if (withoutModel) return withoutModel;
+    conclusion = await beginReply(turn);
+  } else {
+    await showToolResults(turn);
+    await reportStep(turn);
+  }
+  conclusion ??= await takeModelStep(turn);
+  await tasks.settle();
+  const { outcome } = conclusion;
+  return outcome ? concludeReply(turn, { ...conclusion, outcome }) : conclusion;
+}
+
+/** Returns a conclusion when the model is not to be called yet, or not at all. */
+async function beginReply(turn: OpenTurn): Promise<StepConclusion | undefined> {
+  const { draft, answered, hooks } = turn;
+  await startReply(turn);
+  for (const chunk of answered?.chunks ?? []) {
+    if (!('toolCallId' in chunk)) hooks.around.show(chunk);
+    else if (!hasResult(committedCall(turn, chunk.toolCallId)!)) draft.write(chunk);
+  }
+  const error = await runStartHooks(turn);
+  if (error) return { calls: [], outcome: cutShort(draft, { status: 'failed', error }) };
+  return answered && turn.record.stoppedAt === undefined ? approvedCalls(turn) : undefined;
+}
+
+function approvedCalls({ agent, draft, answered }: OpenTurn): StepConclusion | undefined {
+  const calls = ownCalls(lastStep(draft.reply.parts.slice(0, draft.firstNewPart)));
+  const undecided = calls.some(({ state }) => state === 'approval-requested');
+  const approved = calls.filter(({ state }) => state === 'approval-responded');
+  if (approved.length === 0 || (undecided && agent.toolExecution === 'batch')) return undefined;
+  const decisions = draft.reply.metadata?.everturn?.decisions ?? [];
+  const isEdited = (toolCallId: string): boolean =>
+    decisions.findLast((one) => one.toolCallId === toolCallId)?.originalInput !== undefined;
+  return (
+    answered && {
+      calls: approved.map(({ toolCallId, ...call }) => ({
+        toolCallId,
+        toolName: toolNameOf({ ...call, toolCallId }),
+        // An approver's input has not been through the tool's schema.
+        rawInput: isEdited(toolCallId) ? call.input : call.approval?.inputSchemaInput,
+      })),
+    }
+  );
 }
 
 /** A tool shows its own result, but it may have died first, or never have got one. */
-async function showToolResults({ attempt, record, segments, draft }: OpenTurn): Promise<void> {
-  for (const [index, { result, aliveAt, attempt: tries }] of record.calls.entries()) {
-    const part = committedCall(draft, segments.at(-1)?.calls[index]?.toolCallId);
+async function showToolResults(turn: OpenTurn): Promise<void> {
+  const { attempt, record, segments, draft } = turn;
+  for (const [index, { result, aliveAt, place, attempt: tries }] of record.calls.entries()) {
+    const part = committedCall(turn, segments.at(-1)?.calls[index]?.toolCallId);
     if (!part || hasResult(part)) continue;
     if (result)
       draft.write(
         await attempt.persist(() => loadContent<UIMessageChunk>(attempt.runtime.db, result)),
       );
-    else failToolPart(draft, part, aliveAt || tries > 1 ? OUTCOME_UNKNOWN : NEVER_RAN);
+    else if (place && record.stoppedAt !== undefined) {
+      const call = { ...attempt.claim, step: record.segmentCount - 1, call: index };
+      const output = await stopCommand(turn.callSandbox, call);
+      if (output)
+        draft.write({ type: 'tool-output-available', toolCallId: part.toolCallId, output });
+      else failToolPart(draft, part, STOPPED_WHILE_RUNNING);
+    } else failToolPart(draft, part, aliveAt || place || tries > 1 ? OUTCOME_UNKNOWN : NEVER_RAN);
   }
-}
-
-/** Returns a conclusion when approved calls must run before the model goes on. */
-function showAnswers(
-  { draft, record }: OpenTurn,
-  { chunks, approved }: Answered,
-): StepConclusion | undefined {
-  for (const chunk of chunks) {
-    const part = 'toolCallId' in chunk ? committedCall(draft, chunk.toolCallId) : undefined;
-    if (part && !hasResult(part)) draft.write(chunk);
-  }
-  if (approved.length === 0 || record.stoppedAt !== undefined) return undefined;
-  return {
-    calls: approved.map((call) => ({
-      toolCallId: call.toolCallId,
-      toolName: toolNameOf(call),
-      rawInput: call.approval?.inputSchemaInput,
-    })),
-  };
 }
 
 function committedCall(
-  draft: Draft,
+  { draft }: OpenTurn,
   toolCallId: string | undefined,
 ): ReturnType<typeof asToolPart> {
   return draft.reply.parts
     .slice(0, draft.firstNewPart)
     .map(asToolPart)
     .findLast((tool) => tool && tool.toolCallId === toolCallId);
-}
-
-export function endingChunks(reply: Reply, outcome: TurnOutcome): UIMessageChunk[] {
-  const chunks: UIMessageChunk[] = reply.stepOpen ? [{ type: 'finish-step' }] : [];
-  if (outcome.status !== 'completed')
-    chunks.push({ type: 'message-metadata', messageMetadata: { everturn: outcome } });
-  return [...chunks, terminalChunk(outcome)];
 }

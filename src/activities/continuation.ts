@@ -1,5 +1,5 @@
 import type { ProviderMetadata, UIMessageChunk } from 'ai';
-import { partId, type ChunkOf, type Part, type ProsePart } from '../protocol/reply.js';
+import { partId, toolNameOf, type ChunkOf, type Part, type ProsePart } from '../protocol/reply.js';
 import type { Draft } from './draft.js';
 import { closeUnfinishedParts } from './interruptions.js';
 import { RepeatFilter } from './repeat-filter.js';
@@ -30,7 +30,7 @@ export class Continuation {
 
   constructor(private readonly draft: Draft) {
     this.openText = closeUnfinishedParts(draft, { keepText: true });
-    this.shown = draft.newParts;
+    this.shown = draft.modelParts;
     const reasoning = this.shown
       .map((part) => (part.type === 'reasoning' ? part.text : ''))
       .join('');
@@ -117,9 +117,12 @@ export class Continuation {
   private uniqueCallId(chunk: Extract<UIMessageChunk, { toolCallId: string }>): string {
     const { reply } = this.draft;
     const current = this.callId(chunk.toolCallId);
+    const open = reply.toolInStep(current);
+    // A part cannot be renamed, so a call that a repair has given to another tool is a new one.
     const beginsCall =
       chunk.type === 'tool-input-start' ||
-      ('toolName' in chunk && reply.toolInStep(current)?.state !== 'input-streaming');
+      ('toolName' in chunk &&
+        (open?.state !== 'input-streaming' || toolNameOf(open) !== chunk.toolName));
     if (!beginsCall) return current;
     let unique = chunk.toolCallId;
     for (let copy = 2; reply.toolInStep(unique); copy++) unique = `${chunk.toolCallId}_${copy}`;

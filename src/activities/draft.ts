@@ -1,4 +1,5 @@
 import type { UIMessageChunk } from 'ai';
+import { isData } from '../protocol/data-parts.js';
 import type { Part, Reply } from '../protocol/reply.js';
 
 /** A reply in progress: what MongoDB holds of it, and what has been shown since. */
@@ -17,6 +18,21 @@ export class Draft {
   /** The parts of the running step, from this attempt and earlier ones. */
   get newParts(): Part[] {
     return this.reply.parts.slice(this.firstNewPart);
+  }
+
+  /** The indexes of those that a model call has written. Hooks and tools write beside it. */
+  get modelIndexes(): number[] {
+    const { parts } = this.reply;
+    const indexes: number[] = [];
+    for (let index = this.firstNewPart; index < parts.length; index++) {
+      const part = parts[index]!;
+      if (indexes.length > 0 ? !isData(part) : part.type === 'step-start') indexes.push(index);
+    }
+    return indexes;
+  }
+
+  get modelParts(): Part[] {
+    return this.modelIndexes.map((index) => this.reply.parts[index]!);
   }
 
   /** The text of the running step. */

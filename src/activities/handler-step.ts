@@ -10,7 +10,7 @@ import { retryAfter } from './attempt.js';
 import type { ClaimedTurn, StepConclusion } from './open-turn.js';
 import { planRetry, retryDelayMs } from './step-retries.js';
 import { untilAborted } from './tool-execution.js';
-import { tryAgain } from './try-again.js';
+import { handOver, tryAgain } from './try-again.js';
 import { turnContext } from './turn-context.js';
 import { failWithoutReply } from './turn-failure.js';
 
@@ -80,13 +80,7 @@ export async function takeHandlerStep(turn: ClaimedTurn): Promise<StepConclusion
   if (attempt.stopped.aborted) return stopped;
   if (attempt.abandoned.aborted) throw new SupersededError();
   const { retry } = record;
-  if (attempt.shutdown.aborted)
-    return tryAgain(
-      turn,
-      { ...retry, excused: retry.excused + 1 },
-      0,
-      'The worker is shutting down.',
-    );
+  if (attempt.shutdown.aborted) return handOver(turn, retry);
   if (!('error' in end)) return fail('timed_out', new Error('The handler ran past timeoutMs.'));
   if (!RetryableError.isInstance(end.error) || !mayTry(failedAttempts + 1))
     return fail('agent_failed', end.error);

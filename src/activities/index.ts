@@ -1,4 +1,4 @@
-import type { StepRequest, StepVerdict, ToolRequest } from '../protocol/workflow.js';
+import type { StepRequest, StepVerdict, ToolRequest, ToolWait } from '../protocol/workflow.js';
 import { asAttempt } from './attempt.js';
 import type { Runtime } from './runtime.js';
 import { runStep } from './step.js';
@@ -6,7 +6,7 @@ import { runTool } from './tool.js';
 
 export interface Activities {
   runStep: (request: StepRequest) => Promise<StepVerdict>;
-  runTool: (request: ToolRequest) => Promise<void>;
+  runTool: (request: ToolRequest) => Promise<ToolWait | void>;
 }
 
 export function createActivities(runtime: Runtime): Activities {

@@ -23,9 +23,7 @@ export const OUTCOME_UNKNOWN =
 export function closeUnfinishedParts(draft: Draft, { keepText = false } = {}): string | undefined {
   const { parts } = draft.reply;
   const marked = everturnMetadata(draft.reply).unfinishedParts ?? [];
-  const unfinished = [...parts.keys()].filter(
-    (index) => index >= draft.firstNewPart && parts[index]?.type !== 'step-start',
-  );
+  const unfinished = draft.modelIndexes.filter((index) => parts[index]?.type !== 'step-start');
   const unmarked = unfinished.filter((index) => !marked.includes(index));
   if (unmarked.length > 0) {
     draft.write({
@@ -33,9 +31,9 @@ export function closeUnfinishedParts(draft: Draft, { keepText = false } = {}): s
       messageMetadata: { everturn: { unfinishedParts: [...marked, ...unmarked] } },
     });
   }
-  const last = parts.at(-1);
+  const last = parts[unfinished.at(-1) ?? -1];
   const kept =
-    keepText && last?.type === 'text' && last.state === 'streaming' ? parts.length - 1 : undefined;
+    keepText && last?.type === 'text' && last.state === 'streaming' ? unfinished.at(-1) : undefined;
   closeOpenParts(draft, kept);
   for (const part of draft.newParts) failToolPart(draft, asToolPart(part), NEVER_RAN);
   return kept === undefined ? undefined : partId(kept);

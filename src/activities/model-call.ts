@@ -1,20 +1,13 @@
-import {
-  streamText,
-  type FinishReason,
-  type LanguageModel,
-  type LanguageModelUsage,
-  type ModelMessage,
-  type UIMessageChunk,
-} from 'ai';
+import type { FinishReason, TextStreamPart, ToolSet, UIMessageChunk } from 'ai';
 import { errorText } from '../protocol/errors.js';
-import { SDK_SETTINGS } from '../sdk/agent-schema.js';
-import type { Agent } from '../sdk/define-agent.js';
-import { publicDownloads } from './downloads.js';
-import { modelTools } from './model-tools.js';
+import type { RunResult } from '../sdk/define-agent.js';
+import { untilAborted } from './tool-execution.js';
 
 const DEFAULT_CHUNK_TIMEOUT_MS = 120_000;
 
-export type ModelResult = { usage?: LanguageModelUsage; began: boolean } & (
+export type StepEnd = Extract<TextStreamPart<ToolSet>, { type: 'finish-step' }>;
+
+export type ModelResult = { step?: StepEnd; began: boolean } & (
   | { status: 'finished'; finishReason: FinishReason }
   | { status: 'failed'; error: unknown }
   | { status: 'aborted' }
@@ -24,31 +17,27 @@ export class ModelTimeoutError extends Error {
   override readonly name = 'ModelTimeoutError';
 }
 
-export function timeoutsOf({ timeout }: Agent): {
-  totalMs?: number;
+interface ModelCall {
+  start: (signal: AbortSignal) => RunResult | PromiseLike<RunResult>;
+  signal: AbortSignal;
   stepMs?: number;
   chunkMs?: number;
-} {
-  return typeof timeout === 'number' ? { totalMs: timeout } : (timeout ?? {});
-}
-
-interface ModelCall {
-  agent: Agent;
-  model: LanguageModel;
-  messages: ModelMessage[];
-  signal: AbortSignal;
+  sendSources?: boolean;
+  /** Gets the parts of the model's stream, apart from its `start` and `finish`. */
+  onPart?: (part: TextStreamPart<ToolSet>) => void;
   onChunk: (chunk: UIMessageChunk) => void;
 }
 
 /** Makes one model call and passes on its chunks. It runs no tools and never throws. */
 export async function callModel({
-  agent,
-  model,
-  messages,
+  start,
   signal,
+  stepMs,
+  chunkMs = DEFAULT_CHUNK_TIMEOUT_MS,
+  sendSources = true,
+  onPart,
   onChunk,
 }: ModelCall): Promise<ModelResult> {
-  const { stepMs, chunkMs = DEFAULT_CHUNK_TIMEOUT_MS } = timeoutsOf(agent);
   const request = new AbortController();
   const abort = (): void => request.abort();
   const timeOut = (message: string) => (): void => request.abort(new ModelTimeoutError(message));
@@ -58,35 +47,25 @@ export async function callModel({
   signal.addEventListener('abort', abort);
 
   let began = false;
-  let usage: LanguageModelUsage | undefined;
-  let finishReason: FinishReason | undefined;
+  let step: StepEnd | undefined;
   const errors: unknown[] = [];
   try {
     signal.throwIfAborted();
-    const stream = streamText({
-      ...Object.fromEntries(SDK_SETTINGS.map((name) => [name, agent[name]])),
-      model,
-      system: agent.instructions,
-      messages,
-      tools: agent.tools && modelTools(agent).tools,
-      experimental_download: agent.experimental_download ?? publicDownloads(request.signal),
-      maxRetries: 0,
-      abortSignal: request.signal,
-      onError: ({ error }) => void errors.push(error),
-      onStepFinish: (step) => {
-        usage = step.usage;
-        // The SDK reports a stream that just ends as "other", with no reason from the provider.
-        const cutOff =
-          step.finishReason === 'other' &&
-          step.rawFinishReason === undefined &&
-          usage.outputTokens === undefined;
-        if (!cutOff && step.finishReason !== 'error') finishReason = step.finishReason;
-      },
-    }).toUIMessageStream({
+    const started = await untilAborted(request.signal, async () => start(request.signal));
+    if (!('output' in started)) throw 'error' in started ? started.error : request.signal.reason;
+    const stream = started.output.toUIMessageStream({
       sendStart: false,
       sendFinish: false,
-      sendSources: true,
+      sendSources,
       onError: errorText,
+      // The one way to see each part of a stream that an author's `run` has made.
+      messageMetadata: ({ part }) => {
+        if (part.type === 'error') errors.push(part.error);
+        if (part.type === 'finish-step') step = part;
+        if (part.type !== 'start' && part.type !== 'finish' && !request.signal.aborted)
+          onPart?.(part);
+        return undefined;
+      },
     });
 
     const reader = stream.getReader();
@@ -106,11 +85,23 @@ export async function callModel({
   signal.removeEventListener('abort', abort);
 
   const reason: unknown = request.signal.reason;
-  if (signal.aborted) return { status: 'aborted', usage, began };
+  if (signal.aborted) return { status: 'aborted', step, began };
+  const finishReason = step && finishReasonOf(step);
   if (finishReason && errors.length === 0 && !reason)
-    return { status: 'finished', finishReason, usage, began };
+    return { status: 'finished', finishReason, step, began };
   abort();
   const error =
     reason ?? errors[0] ?? new Error('The model stream ended before the reply was finished.');
-  return { status: 'failed', error, usage, began };
+  return { status: 'failed', error, step, began };
+}
+
+function finishReasonOf({
+  finishReason,
+  rawFinishReason,
+  usage,
+}: StepEnd): FinishReason | undefined {
+  // The SDK reports a stream that just ends as "other", with no reason from the provider.
+  const cutOff =
+    finishReason === 'other' && rawFinishReason === undefined && usage.outputTokens === undefined;
+  return cutOff || finishReason === 'error' ? undefined : finishReason;
 }

@@ -8,6 +8,9 @@ export type ModelFailure =
 /** Providers throw errors of several classes, and put plain objects into their streams. */
 interface ErrorFields {
   name?: unknown;
+  message?: unknown;
+  /** Of the error with which the AI SDK ends its own retries. */
+  lastError?: unknown;
   type?: unknown;
   code?: unknown;
   statusCode?: unknown;
@@ -32,6 +35,17 @@ const NETWORK_CODE =
 const REJECTED_TYPE = /invalid_request|context_length|request_too_large|invalid_prompt/;
 const REFUSED_TYPE = /authentication|permission|not_found|billing|invalid_api_key/;
 const REJECTED_STATUSES = [400, 413, 415, 422];
+
+const TOO_LONG =
+  /context[ _-](length|window|size|limit)|prompt is too long|input is too long|too many (input )?tokens|maximum (prompt length|number of tokens)|input token count.*exceeds/i;
+
+/** No provider has a status for this, and each has its own words. */
+export function isTooLong(error: unknown): boolean {
+  const { message, code, responseBody } = fieldsOf(error);
+  const failure = classifyFailure(error, false);
+  const words = [message, code, responseBody].filter((value) => typeof value === 'string');
+  return 'final' in failure && TOO_LONG.test(words.join(' '));
+}
 
 /** `began` says that the provider's stream had started. */
 export function classifyFailure(error: unknown, began: boolean): ModelFailure {
@@ -68,7 +82,8 @@ export function classifyFailure(error: unknown, began: boolean): ModelFailure {
 }
 
 function fieldsOf(error: unknown): ErrorFields {
-  return typeof error === 'object' && error !== null ? error : {};
+  const fields: ErrorFields = typeof error === 'object' && error !== null ? error : {};
+  return fields.name === 'AI_RetryError' ? fieldsOf(fields.lastError) : fields;
 }
 
 function isNetworkError(error: unknown, depth = 0): boolean {

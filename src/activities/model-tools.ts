@@ -1,7 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import { asSchema, jsonSchema, type Tool, type ToolResultPart, type ToolSet } from 'ai';
+import type { Logger } from 'pino';
 import { errorText } from '../protocol/errors.js';
+import { asToolPart, hasResult, toolNameOf, type Part } from '../protocol/reply.js';
+import type { Context } from '../sdk/context.js';
 import type { Agent } from '../sdk/define-agent.js';
+import { TOOL_CONTEXT } from '../sdk/tool-context.js';
 
 interface ModelTools {
   /** The agent's tools with nothing to execute, so that the AI SDK stops after one step. */
@@ -24,6 +28,43 @@ export function modelTools(agent: Agent): ModelTools {
     prepared.set(agent, known);
   }
   return known;
+}
+
+/** The tools of one model call, each with the agent's say on its approval. */
+export function toolsToDeclare(
+  agent: Agent,
+  context: () => Context,
+  log: Logger,
+): ToolSet | undefined {
+  if (!agent.tools) return undefined;
+  const tools = Object.entries(modelTools(agent).tools).map(([name, tool]): [string, Tool] => {
+    const mapped = Object.hasOwn(agent.needsApproval ?? {}, name)
+      ? agent.needsApproval![name]
+      : undefined;
+    const rule = mapped ?? tool.needsApproval;
+    if (typeof rule !== 'function')
+      return [name, mapped === undefined ? tool : { ...tool, needsApproval: rule }];
+
+    const needsApproval: Tool['needsApproval'] = async (input, options) => {
+      try {
+        const second = mapped ? context() : { ...options, [TOOL_CONTEXT]: context() };
+        return await (rule as (input: unknown, second: object) => Promise<boolean>)(input, second);
+      } catch (error) {
+        log.error({ err: error, toolName: name }, 'needsApproval failed; asking for an approval');
+        return true;
+      }
+    };
+    return [name, { ...tool, needsApproval }];
+  });
+  return Object.fromEntries(tools);
+}
+
+/** A call that the provider runs across steps, and has no result for yet. */
+export function awaitsProvider(agent: Agent, part: Part): boolean {
+  const call = asToolPart(part);
+  if (!call?.providerExecuted || hasResult(call)) return false;
+  const tool = findTool(agent, toolNameOf(call));
+  return tool?.type === 'provider' && tool.supportsDeferredResults === true;
 }
 
 export function findTool(agent: Agent | undefined, name: string): Tool | undefined {

@@ -1,18 +1,13 @@
 import { convertToModelMessages, type ModelMessage, type UIMessage } from 'ai';
 import { everturnMetadata, type Part } from '../protocol/reply.js';
 import type { Agent } from '../sdk/define-agent.js';
+import type { HiddenReasoning } from '../storage/segments.js';
 import { boundedOutput, excerpt } from './excerpt.js';
-import { modelTools } from './model-tools.js';
-import { readableParts } from './readable-parts.js';
+import { awaitsProvider, modelTools } from './model-tools.js';
+import { readableSteps, type ReadableStep } from './readable-parts.js';
 
 const DEFAULT_MAX_TOOL_RESULT_CHARS = 100_000;
 const REDUCED_CHARS = 4_000;
-
-// An instruction, because some providers refuse a prompt that ends with the assistant.
-const CONTINUE =
-  'Your last message was cut off by a technical fault. Continue it from exactly where it stops, ' +
-  'even in the middle of a word. Do not repeat any of it and do not mention the interruption. ' +
-  'If it was already complete, add nothing.';
 
 /**
  * How a message goes to the model. What made one turn fail would fail every later one, so a turn
@@ -20,28 +15,87 @@ const CONTINUE =
  */
 type Form = 'whole' | 'reduced' | 'without-links';
 
-const converted = new WeakMap<UIMessage, { form: Form; messages: ModelMessage[] }>();
+/** A message as the model gets it. An id stands for a user message that steered a reply there. */
+type Piece = ModelMessage | string;
 
-/** The messages for the next model call: the history, then the reply so far. */
-export async function buildPrompt(
+const converted = new WeakMap<UIMessage, { form: Form; tools: unknown; pieces: Piece[] }>();
+
+/** The history as the model gets it, less the messages in `takenIn`, which the reply holds. */
+export async function historyPrompt(
   agent: Agent,
   history: UIMessage[],
-  reply: UIMessage,
+  takenIn: string[] = [],
 ): Promise<ModelMessage[]> {
-  const prompt: ModelMessage[] = [];
   const forms = formsOf(history);
+  const byId = new Map<string, Piece[]>();
+  const moved = new Set(takenIn);
   for (const [index, message] of history.entries()) {
     const form = forms[index]!;
     let known = converted.get(message);
-    if (known?.form !== form) {
-      known = { form, messages: await convert(agent, message, form) };
+    // `prepareCall` may bring tools with a `toModelOutput` of their own.
+    if (known?.form !== form || known.tools !== agent.tools) {
+      known = { form, tools: agent.tools, pieces: await piecesOf(agent, message, form) };
       converted.set(message, known);
     }
-    prompt.push(...known.messages);
+    const pieces = known.pieces.flatMap((piece) => {
+      if (typeof piece !== 'string') return piece;
+      const steering = moved.has(piece) ? [] : (byId.get(piece) ?? []);
+      moved.add(piece);
+      return steering;
+    });
+    byId.set(message.id, pieces);
   }
-  prompt.push(...(await convert(agent, reply, 'whole')));
-  if (prompt.at(-1)?.role === 'assistant') prompt.push({ role: 'user', content: CONTINUE });
-  return prompt;
+  return [...byId].flatMap(([id, pieces]) => (moved.has(id) ? [] : (pieces as ModelMessage[])));
+}
+
+/** The running reply as the model gets it. With `stepByStep`, it tells where each step begins. */
+export async function replyPrompt(
+  agent: Agent,
+  history: UIMessage[],
+  reply: UIMessage,
+  { hidden, stepByStep = false }: { hidden: HiddenReasoning[]; stepByStep?: boolean },
+): Promise<{ messages: ModelMessage[]; stepStarts: number[]; takenIn: string[] }> {
+  const [messages, stepStarts, takenIn]: [ModelMessage[], number[], string[]] = [[], [], []];
+  const steps = readableSteps(reply, { hidden, isAwaited: (part) => awaitsProvider(agent, part) });
+  for (const { parts, steered } of stepByStep ? steps : joined(steps)) {
+    if (stepByStep && parts[0]?.type === 'step-start') stepStarts.push(messages.length);
+    messages.push(...(await convert(agent, 'assistant', parts, 'whole')));
+    const steering = history.filter(({ id }) => steered.includes(id));
+    takenIn.push(...steered);
+    messages.push(...(await historyPrompt(agent, steering)));
+  }
+  return { messages, stepStarts, takenIn };
+}
+
+/** Prompts share their messages, and an author's hook may change those that it is given. */
+export function copyOfPrompt(messages: ModelMessage[]): ModelMessage[] {
+  return structuredClone(messages);
+}
+
+async function piecesOf(agent: Agent, message: UIMessage, form: Form): Promise<Piece[]> {
+  const { role, parts } = message;
+  if (role !== 'assistant') {
+    const filled = parts.filter((part) => part.type !== 'text' || part.text.trim());
+    return convert(agent, role, filled, form);
+  }
+  const pieces: Piece[] = [];
+  const steps = readableSteps(message, { lacksReasoning: agent.sendReasoning === false });
+  for (const group of joined(steps))
+    pieces.push(...(await convert(agent, role, group.parts, form)), ...group.steered);
+  return pieces;
+}
+
+/** Steps with no message between them, which are quicker to convert together. */
+function joined(steps: ReadableStep[]): ReadableStep[] {
+  const groups: ReadableStep[] = [];
+  for (const { parts, steered } of steps) {
+    const open = groups.at(-1);
+    if (open?.steered.length === 0) {
+      open.parts.push(...parts);
+      open.steered = steered;
+    } else groups.push({ parts: [...parts], steered });
+  }
+  return groups;
 }
 
 function formsOf(history: UIMessage[]): Form[] {
@@ -58,19 +112,20 @@ function formsOf(history: UIMessage[]): Form[] {
   return forms.reverse();
 }
 
-async function convert(agent: Agent, message: UIMessage, form: Form): Promise<ModelMessage[]> {
-  const readable =
-    message.role === 'assistant'
-      ? readableParts(message)
-      : message.parts.filter((part) => part.type !== 'text' || part.text.trim());
-  const parts = readable.map((part) => inForm(part, form, message.role));
+async function convert(
+  agent: Agent,
+  role: UIMessage['role'],
+  readable: Part[],
+  form: Form,
+): Promise<ModelMessage[]> {
+  const parts = readable.map((part) => inForm(part, form, role));
   const reduced = form === 'reduced';
   const maxChars = Math.min(
     agent.maxToolResultChars ?? DEFAULT_MAX_TOOL_RESULT_CHARS,
     reduced ? REDUCED_CHARS : Infinity,
   );
   const { tools, withoutMedia } = modelTools(agent);
-  const messages = await convertToModelMessages([{ role: message.role, parts }], {
+  const messages = await convertToModelMessages([{ role, parts }], {
     tools: reduced ? withoutMedia : tools,
   });
 

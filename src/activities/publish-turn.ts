@@ -7,8 +7,13 @@ import { addMessages } from '../storage/messages.js';
 import type { SessionRecord, TurnRecord } from '../storage/records.js';
 import { archiveSegment, expiryOf, tidyTurn } from '../storage/segments.js';
 import { finishTurn, type TurnResult } from '../storage/sessions.js';
+import { usageOf } from '../storage/turns.js';
+import { markSteered } from '../storage/waiting-turns.js';
 import type { Attempt } from './attempt.js';
+import { commonStart, finalHistory } from './branch-plan.js';
+import { TurnView } from './context/turn-view.js';
 import { replyOf } from './turn-loader.js';
+import { hasStarted } from './turn-start.js';
 
 /**
  * Carries a committed outcome into the session, and then shows the turn's `ending`. Each write
@@ -23,24 +28,29 @@ export async function publishTurn(
   const { runtime, claim, persist } = attempt;
   const { db, out } = runtime;
   const expiry = (): Date | undefined => expiryOf(session, runtime.outRetentionMs, record);
-  const { segment, state } = record;
+  const { segment, state, memory, answeredUpTo = record.seq } = record;
 
   if (session.turnsStored === claim.turn) {
     const [messages] = await Promise.all([
       storeMessages(attempt, session, record),
       persist(() => archiveSegment(db, record, expiry())),
     ]);
+    // A first turn that never reached the agent, such as a withdrawn one, does not start the chat.
+    const unstarted = claim.turn === 0 && session.kind === 'chat' && !hasStarted({ session });
     const result: TurnResult = {
+      standing: record.standing ?? (unstarted ? { unstarted } : undefined),
       ...messages,
       state,
+      memory,
       lastTurn:
         segment && record.kind !== 'close'
-          ? { outSeq: segment.last, inSeq: record.seq }
+          ? { outSeq: segment.last, inSeq: Math.max(answeredUpTo, session.lastTurn?.inSeq ?? -1) }
           : undefined,
-      usage: sumUsage([session.usage, ...record.steps.map((step) => step.usage)]),
+      usage: sumUsage([session.usage, usageOf(record)]),
     };
     await persist(() => finishTurn(db, claim, result, segment ? segment.last + 1 : 0));
     if (state && session.state) await persist(() => discardContent(db, session.state!));
+    if (memory && session.memory) await persist(() => discardContent(db, session.memory!));
   }
   await out.complete(claim, segment ? segment.last + 1 : 0, ending).catch((error: unknown) => {
     // Without Redis, readers find the end in MongoDB, and the next turn starts the log anew.
@@ -54,14 +64,38 @@ async function storeMessages(
   session: SessionRecord,
   record: TurnRecord,
 ): Promise<Partial<TurnResult>> {
-  const head = record.replyPosition;
-  if (head === undefined) return {};
-  const turn = await persist(() => runtime.turns.load(session, record));
-  const { message } = replyOf(turn);
-  const parent = turn.earlier.at(-1)?.position ?? null;
-  const stored = await persist(() =>
-    addMessages(runtime.db, claim, [...turn.added, message], { parent, last: head }),
+  const { replyPosition, rewrites, standing } = record;
+  if (replyPosition === undefined && !rewrites) return {};
+  const { db, turns } = runtime;
+  const turn = await persist(() => turns.load(session, record));
+  const view = new TurnView(turn);
+  const reply = replyPosition === undefined ? undefined : replyOf(turn).message;
+  const stored = turn.branch.map(({ message }) => message);
+  let history = finalHistory(view, stored, reply, turn.switched);
+  const waits = standing?.pendingSince !== undefined;
+  // Of a history that the app has, only what a viewer or an answer may still need is stored.
+  if (standing?.external) history = reply || waits ? history.slice(-1) : [];
+
+  const kept = turn.branch.slice(0, commonStart(stored, history));
+  const fresh = history.slice(kept.length);
+  const messageCount = session.messageCount + fresh.length;
+  const place = { parent: kept.at(-1)?.position ?? null, last: messageCount - 1 };
+  const [added] = await persist(() =>
+    Promise.all([
+      fresh.length > 0 ? addMessages(db, claim, fresh, place) : [],
+      markSteered(
+        db,
+        claim,
+        view.steered.map(({ turn }) => turn),
+      ),
+    ]),
   );
-  runtime.turns.remember(session, [...turn.earlier, ...stored]);
-  return { head, messageCount: head + 1, pendingJson: JSON.stringify(pendingOf(message)) };
+  const branch = standing?.external && !waits ? [] : [...kept, ...added];
+  turns.remember(session, branch);
+  return {
+    head: branch.at(-1)?.position ?? null,
+    messageCount,
+    // A turn that was committed without its standing has only this to leave.
+    standing: standing ?? (reply && { pendingJson: JSON.stringify(pendingOf(reply)) }),
+  };
 }

@@ -1,4 +1,5 @@
 import type { ProviderMetadata, ReasoningUIPart, UIMessage } from 'ai';
+import { steeredBy } from '../protocol/data-parts.js';
 import {
   asToolPart,
   everturnMetadata,
@@ -6,6 +7,7 @@ import {
   type Part,
   type ToolPart,
 } from '../protocol/reply.js';
+import type { HiddenReasoning } from '../storage/segments.js';
 
 type PartMetadata = Partial<Record<'providerMetadata' | 'callProviderMetadata', ProviderMetadata>>;
 
@@ -13,21 +15,48 @@ const NOT_ANSWERED =
   'The call got no answer before the conversation went on. The tool did not run.';
 const DENIED = 'The call was denied. The tool did not run.';
 
+export interface ReadableStep {
+  parts: Part[];
+  /** The ids of the user messages that the reply took in after it. */
+  steered: string[];
+}
+
+interface Reading {
+  hidden?: HiddenReasoning[];
+  /** The reply's reasoning was not kept, so the ids of what followed it would be refused. */
+  lacksReasoning?: boolean;
+  /** A provider's call that may go without a result, because that is still to come. */
+  isAwaited?: (part: Part) => boolean;
+}
+
 /** A reply's parts, cut down to those that a strict provider accepts. */
-export function readableParts(reply: UIMessage): Part[] {
+export function readableSteps(
+  reply: UIMessage,
+  { hidden = [], lacksReasoning = false, isAwaited }: Reading = {},
+): ReadableStep[] {
   const unfinished = new Set(everturnMetadata(reply).unfinishedParts);
-  const steps: { parts: Part[]; resumed: boolean }[] = [];
+  const steps: (ReadableStep & { start: Part[]; resumed: boolean })[] = [];
   for (const [index, part] of reply.parts.entries()) {
-    if (part.type === 'step-start' || steps.length === 0) steps.push({ parts: [], resumed: false });
+    if (part.type === 'step-start' || steps.length === 0) {
+      const start = part.type === 'step-start' ? [part] : [];
+      steps.push({ start, parts: [], steered: [], resumed: lacksReasoning });
+    }
     const step = steps.at(-1)!;
-    const readable = unfinished.has(index) ? unfinishedPart(part) : finishedPart(part);
+    for (const reasoning of hidden)
+      if (reasoning.at === index && part.type !== 'step-start') step.parts.push(reasoning.part);
+    const readable = unfinished.has(index)
+      ? unfinishedPart(part)
+      : isAwaited?.(part)
+        ? part
+        : finishedPart(part);
     if (readable) step.parts.push(readable);
+    step.steered.push(...steeredBy(part));
     step.resumed ||= unfinished.has(index);
   }
-  return steps.flatMap(({ parts, resumed }) => {
+  return steps.map(({ start, parts, steered, resumed }) => {
     // Providers refuse reasoning that leads to nothing.
     const content = parts.slice(0, parts.findLastIndex(({ type }) => type !== 'reasoning') + 1);
-    return [{ type: 'step-start' } as const, ...(resumed ? pieced(content) : content)];
+    return { parts: [...start, ...(resumed ? pieced(content) : content)], steered };
   });
 }
 
@@ -68,6 +97,8 @@ function wholeReasoning(part: ReasoningUIPart): ReasoningUIPart {
 }
 
 function withResult({ approval, ...part }: ToolPart): ToolPart | undefined {
+  // The provider reads the decision on its own tool.
+  if (part.providerExecuted && approval?.approved !== undefined) return { ...part, approval };
   if (!hasResult(part)) {
     return part.providerExecuted
       ? undefined

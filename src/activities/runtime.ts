@@ -1,9 +1,12 @@
 import type { Logger } from 'pino';
+import type { SandboxHost } from '../sandbox/host/sandbox-host.js';
 import { isAgent, type Agent } from '../sdk/define-agent.js';
 import type { SessionHandler } from '../sdk/define-session.js';
 import type { Database } from '../storage/database.js';
 import type { OutLog } from '../storage/out-log.js';
 import type { SessionRecord } from '../storage/records.js';
+import type { Services } from '../storage/services.js';
+import type { SessionWorkflows } from '../storage/session-workflows.js';
 import type { StopListener } from '../storage/stop-notices.js';
 import type { TurnLoader } from './turn-loader.js';
 
@@ -14,9 +17,17 @@ export interface Runtime {
   definitions: ReadonlyMap<string, Definition>;
   db: Database;
   out: OutLog;
+  workflows: SessionWorkflows;
   turns: TurnLoader;
   onStop: StopListener;
   outRetentionMs: number;
+  sandboxes: {
+    services: Services;
+    taskQueue: string;
+    hostTimeoutMs: number;
+    /** Set while this worker hosts sandboxes. */
+    host?: SandboxHost;
+  };
   log: Logger;
 }
 

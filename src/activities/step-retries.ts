@@ -24,13 +24,17 @@ export function planRetry(
   failed: number,
   textLength: number,
 ): RetryState | undefined {
-  const { maxRetries = DEFAULT_MAX_RETRIES, fallbackModels = [] } = agent;
+  const [maxRetries, { fallbackModels = [] }] = [maxRetriesOf(agent), agent];
   if (failed >= MAX_EXCUSED_ATTEMPTS + (maxRetries + 1) * (fallbackModels.length + 1))
     return undefined;
   // Only text is progress: a retry starts its reasoning and its tool calls anew.
   const state =
     textLength > before.textLength ? { ...before, textLength, excused: failed } : before;
   return failed - state.excused <= maxRetries ? state : nextModel(agent, state, failed);
+}
+
+export function maxRetriesOf({ maxRetries = DEFAULT_MAX_RETRIES }: RetrySettings): number {
+  return maxRetries;
 }
 
 export function nextModel(
@@ -45,7 +49,7 @@ export function nextModel(
 export function modelAt(
   { model, fallbackModels = [] }: Agent,
   { modelIndex }: RetryState,
-): LanguageModel {
+): LanguageModel | undefined {
   return fallbackModels[modelIndex - 1] ?? model;
 }
 

@@ -16,11 +16,12 @@ export function stepRecord(
   result: ModelResult | undefined,
   lostCalls: number,
 ): StepRecord {
-  const usage = tokensOf(result?.usage);
+  const usage = tokensOf(result?.step?.usage);
   const unreported =
     result && usage.outputTokens === null && (result.began || result.status === 'aborted');
   return {
     ...modelNames(model),
+    ...(!model && result?.step && { modelId: result.step.response.modelId }),
     finishReason: result?.status === 'finished' ? result.finishReason : null,
     usage: { ...usage, unreportedCalls: lostCalls + (unreported ? 1 : 0) },
   };

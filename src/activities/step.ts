@@ -1,19 +1,20 @@
-import { ApplicationFailure } from '@temporalio/activity';
-import { SupersededError } from '../protocol/errors.js';
-import { hasReply } from '../protocol/input.js';
+import { isSilent } from '../protocol/input.js';
 import { controlEntry, IN_EVENT_HEADER, type OutEntry, type OutRecord } from '../protocol/out.js';
 import type { StepVerdict } from '../protocol/workflow.js';
+import { erasureTime } from '../storage/erasure.js';
 import type { SessionRecord, TurnRecord } from '../storage/records.js';
 import { archiveSegment, storeSegment } from '../storage/segments.js';
 import { applyClose, closedReasonOf } from '../storage/session-ending.js';
 import { findSession } from '../storage/sessions.js';
 import { claimTurn, commitStep, type Commit } from '../storage/turns.js';
-import type { Attempt } from './attempt.js';
+import { isPlanned, type Attempt } from './attempt.js';
 import { takeChatStep } from './chat-step.js';
 import { takeHandlerStep } from './handler-step.js';
 import type { ClaimedTurn, StepConclusion } from './open-turn.js';
 import { OutSender } from './out-sender.js';
 import { publishTurn } from './publish-turn.js';
+import { agentOf } from './runtime.js';
+import { DONE } from './side-turns.js';
 import { failWithoutReply } from './turn-failure.js';
 
 const TRIES_AFTER_OWN_FAULT = 3;
@@ -39,13 +40,14 @@ export async function runStep(attempt: Attempt): Promise<StepVerdict> {
   return {
     done: true,
     turnTimeoutMs: runtime.definitions.get(session.agentId)?.turnTimeout,
+    ...committed.run,
     endsSession: record.kind === 'close' || undefined,
   };
 }
 
-function callsToRun({ segmentCount, calls }: TurnRecord): StepVerdict {
+function callsToRun({ segmentCount, calls, sequential }: TurnRecord): StepVerdict {
   const open = calls.flatMap(({ toolName, result }, call) => (result ? [] : [{ call, toolName }]));
-  return { done: false, step: segmentCount - 1, calls: open };
+  return { done: false, step: segmentCount - 1, calls: open, sequential: sequential || undefined };
 }
 
 async function advance(
@@ -57,67 +59,92 @@ async function advance(
   const { db } = runtime;
   const failedAttempts = (record.attempts?.[claim.step]?.length ?? 1) - 1;
   const begun = record.segmentCount > 0 || failedAttempts > 0;
-  if (session.closedAt && record.kind !== 'close' && !begun) {
-    const dropped: Commit = { calls: [], outcome: { status: 'stopped' } };
+  // The reply that took the message in has ended with a record for both.
+  const answered = record.skipped === 'steered' && (session.lastTurn?.inSeq ?? -1) >= record.seq;
+  if (answered || (session.closedAt && record.kind !== 'close' && !begun)) {
+    const dropped: Commit = { calls: [], outcome: answered ? DONE : { status: 'stopped' } };
+    dropped.eraseAt = eraseAtOf({ attempt, session, record }, dropped);
     return { committed: await persist(() => commitStep(db, claim, record, dropped)), ending: [] };
   }
 
   const sender = new OutSender(attempt);
   const turn: ClaimedTurn = { attempt, session, record, sender, failedAttempts };
-  const [{ calls, ending: lastEntries = [], ...conclusion }] = await Promise.all([
+  const [{ calls, notes, ending: lastEntries = [], ...conclusion }] = await Promise.all([
     takeStep(turn),
     persist(() => archiveSegment(db, record)),
   ]);
   await sender.flush();
-  const ending = conclusion.outcome
-    ? await sender.reserve([...lastEntries, await lastEntry(turn, conclusion)])
-    : [];
+  const ending =
+    conclusion.outcome && !isSilent(record)
+      ? await sender.reserve([...lastEntries, await lastEntry(turn, conclusion)])
+      : [];
 
   const { records } = sender;
-  const segment = await persist(() => storeSegment(db, claim, { records, calls }));
+  const segment = await persist(() => storeSegment(db, claim, { records, calls, notes }));
   const committed = await persist(() =>
     commitStep(db, claim, record, {
       ...conclusion,
+      eraseAt: conclusion.eraseAt ?? eraseAtOf(turn, conclusion),
       segment,
       outFirst: record.outFirst ?? records[0]?.seq,
       calls: calls.map(({ toolName }) => ({ toolName, fence: 0, attempt: 1 })),
+      sequential: agentOf(runtime, session)?.toolExecution === 'sequential' || undefined,
     }),
   );
   return { committed, ending };
 }
 
+/** A message that has steered, or was refused or withdrawn, leaves its text in a turn that stores nothing. */
+function eraseAtOf(
+  { attempt, session, record }: Pick<ClaimedTurn, 'attempt' | 'session' | 'record'>,
+  { outcome, replyPosition, rewrites }: Omit<Commit, 'calls'>,
+): Date | undefined {
+  if (!outcome || replyPosition !== undefined || rewrites || record.kind === 'close')
+    return undefined;
+  const forgets = agentOf(attempt.runtime, session)?.keepContent === false;
+  return (session.external ?? (forgets && session.head === null)) ? erasureTime() : undefined;
+}
+
 async function takeStep(turn: ClaimedTurn): Promise<StepConclusion> {
   const { attempt, session, record, sender, failedAttempts } = turn;
-  const opening = sender.open(session, record, failedAttempts);
+  const { runtime, persist, log } = attempt;
+  const { kind, skipped } = record;
+  if (kind === 'close') await persist(() => applyClose(runtime.db, record));
+  const opening = isSilent(record)
+    ? Promise.resolve()
+    : sender.open(session, record, failedAttempts);
+  // A close is the last chance for a save that has failed.
+  const needsAgent =
+    kind === 'close'
+      ? (agentOf(runtime, session)?.onClose ?? session.saveAt)
+      : kind !== 'raw' && kind !== 'handover';
   try {
-    if (hasReply(record)) return await takeChatStep(turn, opening);
+    if (needsAgent && !skipped) return await takeChatStep(turn, opening);
     await opening;
-    if (record.kind === 'raw') return await takeHandlerStep(turn);
+    if (kind === 'raw') return await takeHandlerStep(turn);
   } catch (error) {
-    const planned = error instanceof ApplicationFailure || error instanceof SupersededError;
-    if (planned || failedAttempts < TRIES_AFTER_OWN_FAULT) throw error;
+    if (isPlanned(error) || failedAttempts < TRIES_AFTER_OWN_FAULT) throw error;
     // A turn that cannot even be loaded must not hold up the session for good.
     await opening;
-    return failWithoutReply(attempt.log, 'worker_failed', error);
+    return failWithoutReply(log, 'worker_failed', error);
   }
-  if (record.kind !== 'close')
-    return failWithoutReply(attempt.log, 'not_supported', `The input is of kind "${record.kind}".`);
-  await attempt.persist(() => applyClose(attempt.runtime.db, record));
-  return { calls: [], outcome: { status: 'completed', finishReason: 'stop' } };
+  if (kind === 'handover')
+    return failWithoutReply(log, 'not_supported', 'The input is a hand-over.');
+  return { calls: [], outcome: skipped === 'withdrawn' ? { status: 'stopped' } : DONE };
 }
 
 async function lastEntry(
   { attempt, session, record }: ClaimedTurn,
-  { outcome }: Pick<StepConclusion, 'outcome'>,
+  { outcome, journalShown, answeredUpTo = record.seq }: Omit<StepConclusion, 'calls'>,
 ): Promise<OutEntry> {
   const { runtime, claim, persist } = attempt;
-  // A close reaches a running turn as a stop.
-  const mayBeClosed = record.kind === 'close' || outcome?.status === 'stopped';
+  // A close reaches a running turn as a stop, unless the turn's own code has asked for it.
+  const mayBeClosed = record.kind === 'close' || outcome?.status === 'stopped' || journalShown;
   const now = (mayBeClosed && (await persist(() => findSession(runtime.db, claim)))) || session;
   const reason = { 'session-closed-reason': closedReasonOf(now) ?? undefined };
   if (record.kind === 'close') return controlEntry('session-closed', reason);
   return controlEntry('turn-complete', {
-    [IN_EVENT_HEADER]: record.seq < 0 ? undefined : record.seq,
+    [IN_EVENT_HEADER]: answeredUpTo < 0 ? undefined : answeredUpTo,
     'session-closed': now.closedAt && 'true',
     ...reason,
   });

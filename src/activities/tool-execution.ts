@@ -1,5 +1,7 @@
 import { asSchema, type ModelMessage, type Tool } from 'ai';
-import { TOOL_CONTEXT, type ToolContext } from '../sdk/tool-context.js';
+import { TOOL_CONTEXT } from '../sdk/tool-context.js';
+import type { Effects } from './context/effects.js';
+import type { OpenContext } from './context/open-context.js';
 
 export type ToolEnd<Output = unknown> = { output: Output } | { error: unknown } | { aborted: true };
 
@@ -9,12 +11,20 @@ interface Execution {
   rawInput: unknown;
   messages: ModelMessage[];
   authorContext: unknown;
-  context: ToolContext;
+  open: OpenContext;
   onPreliminary: (output: unknown) => Promise<void>;
 }
 
-export function executeTool(tool: Tool, execution: Execution): Promise<ToolEnd> {
-  return untilAborted(execution.context.signal, () => outputOf(tool, execution));
+export type ExecutionEnd = ToolEnd<{ value: unknown; effects: Effects | undefined }>;
+
+export async function executeTool(tool: Tool, execution: Execution): Promise<ExecutionEnd> {
+  const { open } = execution;
+  const end = await untilAborted(open.context.signal, async () => ({
+    value: await outputOf(tool, execution),
+    effects: await open.effects(),
+  }));
+  open.close();
+  return end;
 }
 
 /** Calls the author's code. It returns as soon as the signal aborts, even if that code goes on. */
@@ -33,7 +43,8 @@ export function untilAborted<Output>(
 }
 
 async function outputOf(tool: Tool, execution: Execution): Promise<unknown> {
-  const { toolCallId, messages, context } = execution;
+  const { toolCallId, messages } = execution;
+  const { context } = execution.open;
   const options = {
     toolCallId,
     messages,

@@ -2,7 +2,9 @@ import type { Agent } from '../sdk/define-agent.js';
 import { FinalError, RetryableError } from '../sdk/tool-errors.js';
 import type { ToolPolicy } from '../sdk/tool-policy.js';
 
-export type FullPolicy = Required<Omit<ToolPolicy, 'retry'> & NonNullable<ToolPolicy['retry']>>;
+export type FullPolicy = Required<
+  Pick<ToolPolicy, 'retrySafe' | 'timeoutMs'> & NonNullable<ToolPolicy['retry']>
+>;
 
 export function policyOf(agent: Agent | undefined, toolName: string): FullPolicy {
   const {

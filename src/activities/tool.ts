@@ -1,7 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Tool } from 'ai';
 import { SupersededError } from '../protocol/errors.js';
-import type { ToolRequest } from '../protocol/workflow.js';
+import { everturnMetadata, type Reply } from '../protocol/reply.js';
+import type { ToolRequest, ToolWait } from '../protocol/workflow.js';
+import type { Approval } from '../sdk/context.js';
 import type { Agent } from '../sdk/define-agent.js';
 import type { CallRecord, SessionRecord, TurnRecord } from '../storage/records.js';
 import type { SegmentCall } from '../storage/segments.js';
@@ -10,15 +12,20 @@ import { beginCall, releaseCall, seizeCall, showCallAlive } from '../storage/too
 import { findTurn } from '../storage/turns.js';
 import { anySignal } from './any-signal.js';
 import { retryAfter, type Attempt } from './attempt.js';
-import { OUTCOME_UNKNOWN, STOPPED_WHILE_RUNNING } from './interruptions.js';
+import { OpenContext } from './context/open-context.js';
+import { surroundingsOf } from './context/surroundings.js';
+import { NEVER_RAN, OUTCOME_UNKNOWN, STOPPED_WHILE_RUNNING } from './interruptions.js';
 import { findTool } from './model-tools.js';
-import { buildPrompt } from './prompt.js';
+import { preparedCall, type PreparedCall } from './prepared-call.js';
 import { agentOf } from './runtime.js';
-import { executeTool, type ToolEnd } from './tool-execution.js';
+import { runCommand, runsCommand } from './sandbox-command.js';
+import { conversationOf, stepPrompt } from './step-prompt.js';
+import { authorContextOf } from './step-results.js';
+import { executeTool, type ExecutionEnd } from './tool-execution.js';
 import { ToolResults } from './tool-results.js';
 import { policyOf, toolRetryDelayMs, type FullPolicy } from './tool-retries.js';
-import { turnContext } from './turn-context.js';
-import { historyOf, replyOf, type LoadedTurn } from './turn-loader.js';
+import { wordedBy } from './turn-failure.js';
+import { replyOf, type LoadedTurn } from './turn-loader.js';
 
 /** During a deploy, another worker may have a tool that this one lacks. */
 const TRIES_TO_FIND_TOOL = 5;
@@ -34,8 +41,8 @@ interface OpenCall extends SegmentCall {
   results: ToolResults;
 }
 
-/** Runs one tool call and stores its result, whatever that is. */
-export async function runTool(attempt: ToolAttempt): Promise<void> {
+/** Runs one tool call and stores its result, whatever that is, unless the workflow is to wait. */
+export async function runTool(attempt: ToolAttempt): Promise<ToolWait | void> {
   const { runtime, claim, persist } = attempt;
   const { db } = runtime;
   const [record, session] = await persist(() =>
@@ -48,12 +55,30 @@ export async function runTool(attempt: ToolAttempt): Promise<void> {
   const stored = turn.segments.at(-1)!.calls[claim.call]!;
   const agent = agentOf(runtime, session);
   const policy = policyOf(agent, stored.toolName);
-  const results = new ToolResults(attempt, stored.toolCallId, record.calls.length);
+  const results = new ToolResults(attempt, stored.toolCallId, record);
   const call: OpenCall = { ...stored, attempt, session, record, turn, policy, results };
   if (state.aliveAt && !(await takeOver(call))) return;
 
-  const tool = findTool(agent, call.toolName);
-  if (agent && tool?.execute) return run(call, agent, tool);
+  if (agent) {
+    const around = await surroundingsOf(runtime, agent, session, record, turn);
+    let prepared: PreparedCall;
+    try {
+      prepared = await preparedCall(claim, {
+        ...around,
+        clientData: turn.clientData,
+        answered: turn.answered,
+      });
+    } catch (error) {
+      attempt.log.error({ err: error }, 'prepareCall failed');
+      return results.fail(NEVER_RAN);
+    }
+    const tool = findTool(prepared.agent, call.toolName);
+    if (tool && runsCommand(tool)) {
+      const { input } = replyOf(turn).toolInStep(call.toolCallId)!;
+      return runCommand({ ...call, claimsJson: turn.claimsJson, input });
+    }
+    if (tool?.execute) return run(call, around, prepared, tool);
+  }
   if (attempt.number < TRIES_TO_FIND_TOOL)
     throw retryAfter(500, 'This worker has not loaded the tool.');
   await results.fail('This tool is no longer available.');
@@ -89,18 +114,23 @@ async function takeOver({ attempt, policy, results }: OpenCall): Promise<boolean
   return false;
 }
 
-async function run(call: OpenCall, agent: Agent, tool: Tool): Promise<void> {
-  const { attempt, session, turn, policy, toolCallId } = call;
+async function run(
+  call: OpenCall,
+  around: Awaited<ReturnType<typeof surroundingsOf>>,
+  prepared: PreparedCall,
+  tool: Tool,
+): Promise<void> {
+  const { attempt, record, turn, policy, toolCallId, results } = call;
+  const { view } = around;
   const { runtime, claim, persist } = attempt;
   const reply = replyOf(turn);
   const beforeStep = reply.parts.slice(
     0,
     reply.parts.findLastIndex(({ type }) => type === 'step-start'),
   );
-  const messages = await buildPrompt(agent, historyOf(turn), {
-    ...reply.message,
-    parts: beforeStep,
-  });
+  const before = { ...reply.message, parts: beforeStep };
+  const conversation = await conversationOf({ ...turn, view }, prepared, before);
+  const messages = stepPrompt(conversation, view, { step: record.steps.length - 1 });
   if (attempt.stopped.aborted) return;
 
   const begun = (await persist(() => beginCall(runtime.db, claim)))?.calls[claim.call];
@@ -121,25 +151,28 @@ async function run(call: OpenCall, agent: Agent, tool: Tool): Promise<void> {
     policy.timeoutMs,
   );
   try {
-    const { sessionId, turn: turnNumber, step } = claim;
+    const open = new OpenContext(
+      { ...around, reply: () => reply.message, show: (chunk) => results.write(chunk) },
+      {
+        key: `${claim.step}-${claim.call}`,
+        attempt: begun.attempt,
+        signal,
+        step: record.steps.length,
+        approval: approvalOf(reply, toolCallId),
+      },
+    );
     const end = await executeTool(tool, {
       toolCallId,
       input: reply.toolInStep(toolCallId)?.input,
       rawInput: call.rawInput,
       messages,
-      authorContext: agent.experimental_context,
-      context: {
-        idempotencyKey: `${sessionId}-${turnNumber}-${step}-${claim.call}`,
-        attempt: begun.attempt,
-        ...turnContext(session, call.record),
-        clientData: structuredClone(turn.clientData),
-        signal,
-      },
-      onPreliminary: (output) => call.results.showPreliminary(output),
+      authorContext: authorContextOf(prepared.agent, view),
+      open,
+      onPreliminary: (output) => results.showPreliminary(output),
     });
     release();
     superseded.signal.throwIfAborted();
-    await settle(call, end, begun.attempt);
+    await settle(call, around.agent, end, begun.attempt);
   } catch (error) {
     throw superseded.signal.aborted ? new SupersededError() : error;
   } finally {
@@ -147,13 +180,22 @@ async function run(call: OpenCall, agent: Agent, tool: Tool): Promise<void> {
   }
 }
 
+function approvalOf(reply: Reply, toolCallId: string): Approval | undefined {
+  const approval = reply.toolInStep(toolCallId)?.approval;
+  if (!approval?.approved) return undefined;
+  const { decisions = [] } = everturnMetadata(reply);
+  const { by, originalInput } = decisions.findLast((one) => one.toolCallId === toolCallId) ?? {};
+  return structuredClone({ reason: approval.reason, by, originalInput });
+}
+
 async function settle(
   { attempt, policy, results, toolName }: OpenCall,
-  end: ToolEnd,
+  agent: Agent,
+  end: ExecutionEnd,
   tries: number,
 ): Promise<void> {
   const { runtime, claim, persist, log } = attempt;
-  if ('output' in end) return results.succeed(end.output);
+  if ('output' in end) return results.succeed(end.output.value, end.output.effects);
   if (attempt.stopped.aborted) return results.fail(STOPPED_WHILE_RUNNING);
 
   const tryAgain = async (nextAttempt: number, delayMs: number, reason: string): Promise<never> => {
@@ -174,6 +216,6 @@ async function settle(
   const delayMs = toolRetryDelayMs(policy, error, tries);
   log.warn({ err: error, toolName, attempt: tries, delayMs }, 'tool call failed');
   return delayMs === undefined
-    ? results.fail(error)
+    ? results.fail(('error' in end && wordedBy(agent, error, log)) || error)
     : tryAgain(tries + 1, delayMs, 'The tool call failed.');
 }

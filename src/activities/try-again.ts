@@ -14,8 +14,19 @@ export async function tryAgain(
   const { runtime, claim, persist } = attempt;
   await sender.flush();
   const shown = await persist(() =>
-    storeSegment(runtime.db, claim, { records: sender.records, calls: [] }),
+    storeSegment(
+      runtime.db,
+      claim,
+      { records: sender.records, calls: [] },
+      { scratchOfTurn: claim.turn },
+    ),
   );
   await persist(() => saveRetryState(runtime.db, claim, { ...retry, shown }));
   throw retryAfter(delayMs, reason);
+}
+
+/** Leaves the step to another worker. That uses up none of its tries. */
+export function handOver(turn: ClaimedTurn, retry: RetryState): Promise<never> {
+  const excused = { ...retry, excused: retry.excused + 1 };
+  return tryAgain(turn, excused, 0, 'The worker is shutting down.');
 }

@@ -1,13 +1,20 @@
-import type { UIMessage, UIMessageChunk } from 'ai';
+import type { UIMessageChunk } from 'ai';
 import { LRUCache } from 'lru-cache';
 import { applyAnswers, type Answered } from '../protocol/answers.js';
 import { Reply } from '../protocol/reply.js';
-import { branchFor, type InputRecord, type MessagePayload } from '../protocol/input.js';
-import { contentSize, loadContent } from '../storage/content.js';
+import type { ActionPayload, Command, MessagePayload, TurnKind } from '../protocol/input.js';
+import { newestBelow } from '../storage/branches.js';
+import { contentSize, loadContent, loadText } from '../storage/content.js';
 import type { Database } from '../storage/database.js';
 import { loadMessages, walkBranch, type StoredMessage } from '../storage/messages.js';
 import type { SegmentSpan, SessionRecord, TurnRecord } from '../storage/records.js';
-import { loadSegment, segmentsOf, type SegmentCall } from '../storage/segments.js';
+import {
+  loadSegment,
+  segmentsOf,
+  type HiddenReasoning,
+  type Segment,
+} from '../storage/segments.js';
+import type { Entry, Memory } from './context/effects.js';
 
 /** Counted as JSON text. Parsed, with the prompts made from it, it takes about twice as much. */
 const CACHE_BYTES = 192 * 1024 * 1024;
@@ -15,27 +22,33 @@ const CACHE_TTL_MS = 10 * 60_000;
 
 /** All that is stored of a turn and what came before it. */
 export interface LoadedTurn {
-  /** The messages that stay ahead of the turn. */
-  earlier: StoredMessage[];
-  /** The user messages that the turn adds. */
-  added: UIMessage[];
-  /** Set when the turn continues the last reply, which is then not among `earlier`. */
+  kind: TurnKind;
+  /** A close has its reason here. */
+  input: MessagePayload | ActionPayload | Command | string | null;
+  /** The session's current branch, or the one that the turn has `switched` to. */
+  branch: StoredMessage[];
+  switched: boolean;
+  /** The session's current branch, also when the turn has switched. */
+  held: StoredMessage[];
+  /** Set when the turn continues the last reply. */
   answered?: Answered;
+  /** A turn that brings none of its own has those of the turn that asked, or of the last sender. */
+  claimsJson?: string;
   clientData: unknown;
+  stateJson?: string;
+  memory: Memory;
   segments: LoadedSegment[];
+  journal: Entry[];
 }
 
-interface LoadedSegment {
+interface LoadedSegment extends Omit<Segment, 'records'> {
   last: number;
   /** With runs of deltas joined. */
   chunks: UIMessageChunk[];
-  calls: SegmentCall[];
 }
 
-interface Running {
+interface Running extends Pick<LoadedTurn, 'input' | 'segments' | 'journal'> {
   turn: number;
-  input: MessagePayload;
-  segments: LoadedSegment[];
   size: number;
 }
 
@@ -57,24 +70,47 @@ export class TurnLoader {
   constructor(private readonly db: Database) {}
 
   async load(session: SessionRecord, record: TurnRecord): Promise<LoadedTurn> {
+    const { db } = this;
     const cached = this.cache.get(session.sessionId);
-    const [branch, running] = await Promise.all([
-      this.loadBranch(session, cached?.branch ?? []),
+    const [current, running, stateJson, memory = {}] = await Promise.all([
+      this.loadBranch(session, session.head, cached?.branch ?? []),
       this.loadRunning(record, cached?.running),
+      session.state && loadText(db, session.state),
+      session.memory && loadContent<Memory>(db, session.memory),
     ]);
-    this.cache.set(session.sessionId, { branch, running });
-    const { input, segments } = running;
-    const common = { clientData: input.metadata, segments };
+    this.cache.set(session.sessionId, { branch: current, running });
+    const { input, segments, journal } = running;
+    const payload = (input ?? {}) as Partial<MessagePayload> & { switchTo?: number };
+    const turn: LoadedTurn = {
+      kind: record.kind,
+      input,
+      branch: current,
+      switched: false,
+      held: current,
+      claimsJson: record.claimsJson,
+      clientData: payload.metadata,
+      stateJson,
+      memory,
+      segments,
+      journal: [...journal],
+    };
+
     if (record.kind === 'answers') {
       const callIds = JSON.parse(record.answeredJson!) as string[];
-      const answered = applyAnswers(branch.at(-1)?.message, input.message!, callIds);
-      return { ...common, earlier: branch.slice(0, -1), added: [], answered };
+      const decisions = record.source && payload.decisions;
+      turn.answered = applyAnswers(current.at(-1)?.message, payload.message!, callIds, decisions);
+      turn.claimsJson ??= memory.asked?.claimsJson;
+      turn.clientData ??= memory.asked?.clientData;
+    } else if (record.kind === 'command' && payload.switchTo !== undefined) {
+      const head = await newestBelow(db, session, payload.switchTo);
+      turn.switched = head !== undefined;
+      turn.branch = await this.loadBranch(session, head ?? session.head, current);
     }
-    const { keep, added } = branchFor(
-      branch.map(({ message }) => message),
-      input,
-    );
-    return { ...common, earlier: branch.slice(0, keep), added };
+    if (['command', 'suspend', 'save', 'close'].includes(record.kind)) {
+      turn.claimsJson ??= memory.sender?.claimsJson;
+      turn.clientData ??= memory.sender?.clientData;
+    }
+    return turn;
   }
 
   /** Spares the next turn from reading back what this one has just stored. */
@@ -84,13 +120,14 @@ export class TurnLoader {
 
   private async loadBranch(
     session: SessionRecord,
+    head: number | null,
     known: StoredMessage[],
   ): Promise<StoredMessage[]> {
-    if ((known.at(-1)?.position ?? null) === session.head) return known;
+    if ((known.at(-1)?.position ?? null) === head) return known;
     const lengthAt = new Map(known.map(({ position }, index) => [position, index + 1]));
     const missing: number[] = [];
     let shared: number | undefined;
-    for await (const { position } of walkBranch(this.db, session, session.head)) {
+    for await (const { position } of walkBranch(this.db, session, head)) {
       shared = lengthAt.get(position);
       if (shared) break;
       missing.push(position);
@@ -99,37 +136,54 @@ export class TurnLoader {
   }
 
   private async loadRunning(record: TurnRecord, cached: Running | undefined): Promise<Running> {
-    const usable = cached?.turn === record.turn && cached.segments.length <= record.segmentCount;
+    const { journal = [] } = record;
+    const usable =
+      cached?.turn === record.turn &&
+      cached.segments.length <= record.segmentCount &&
+      cached.journal.length <= journal.length;
     const known = usable ? cached : await this.loadInput(record);
     const spans = await segmentsOf(this.db, record, known.segments);
+    const added = journal.slice(known.journal.length);
     const loaded = await Promise.all(spans.map((span) => this.loadChunks(span)));
+    const entries = await Promise.all(
+      added.map(async ({ key, content }) => ({
+        ...(await loadContent<Entry>(this.db, content)),
+        key,
+      })),
+    );
     return {
       ...known,
       segments: [...known.segments, ...loaded],
-      size: spans.reduce((sum, { content }) => sum + contentSize(content), known.size),
+      journal: [...known.journal, ...entries],
+      size: [...spans, ...added].reduce(
+        (sum, { content }) => sum + contentSize(content),
+        known.size,
+      ),
     };
   }
 
   private async loadChunks(span: SegmentSpan): Promise<LoadedSegment> {
-    const { records, calls } = await loadSegment(this.db, span);
+    const { records, ...rest } = await loadSegment(this.db, span);
     const chunks: UIMessageChunk[] = [];
     for (const { kind, body } of records) {
       if (kind !== 'data') continue;
       const chunk = JSON.parse(body) as UIMessageChunk;
       if (!joinDelta(chunks.at(-1), chunk)) chunks.push(chunk);
     }
-    return { last: span.last, chunks, calls };
+    return { last: span.last, chunks, ...rest };
   }
 
-  private async loadInput({ turn, body }: TurnRecord): Promise<Running> {
-    const { payload } = await loadContent<Extract<InputRecord, { kind: 'message' }>>(this.db, body);
-    return { turn, input: payload, segments: [], size: contentSize(body) };
+  private async loadInput({ turn, kind, body }: TurnRecord): Promise<Running> {
+    const record = await loadContent<{ payload?: LoadedTurn['input'] }>(this.db, body);
+    const input = (kind === 'close' ? record : (record.payload ?? null)) as LoadedTurn['input'];
+    return { turn, input, segments: [], journal: [], size: contentSize(body) };
   }
 }
 
-/** The conversation up to the turn's reply. */
-export function historyOf({ earlier, added }: LoadedTurn): UIMessage[] {
-  return [...earlier.map(({ message }) => message), ...added];
+/** Of the running reply, also from before the calls that the turn answers. */
+export function hiddenReasoningOf({ segments, answered, memory }: LoadedTurn): HiddenReasoning[] {
+  const earlier = (answered && memory.asked?.hidden) ?? [];
+  return [...earlier, ...segments.flatMap(({ notes }) => notes?.hidden ?? [])];
 }
 
 /** The reply as far as it is committed. */

@@ -6,21 +6,27 @@ import type { ApiContext } from './context.js';
 import { allowAnyOrigin } from './cors.js';
 import { answerError } from './errors.js';
 import { AgentDirectory } from './input/agent-directory.js';
+import { Controls } from './input/controls.js';
 import { Intake } from './input/intake.js';
 import { openApiRoute } from './openapi.js';
 import { servePage } from './page.js';
+import { PREVIEWS, servePreviews } from './preview.js';
 import { handlerOf, type Route } from './route.js';
+import { answerRoutes } from './routes/answer-routes.js';
 import { chatRoutes } from './routes/chat-routes.js';
+import { controlRoutes } from './routes/control-routes.js';
 import { healthRoutes } from './routes/health-routes.js';
 import { installationRoutes } from './routes/installation-routes.js';
 import { logRoutes } from './routes/log-routes.js';
 import { recordRoutes } from './routes/record-routes.js';
+import { sandboxRoutes } from './routes/sandbox-routes.js';
 import { sessionRoutes } from './routes/session-routes.js';
 import { threadRoutes } from './routes/thread-routes.js';
 
 export function createApp(context: ApiContext): Express {
   const agents = new AgentDirectory(context);
-  const intake = new Intake(context);
+  const intake = new Intake(context, agents);
+  const controls = new Controls(context, intake);
   const throttle = new Throttle(context);
   const routes = [
     ...healthRoutes(context),
@@ -30,6 +36,9 @@ export function createApp(context: ApiContext): Express {
     ...logRoutes(context, intake),
     ...chatRoutes(context, agents, intake),
     ...threadRoutes(context),
+    ...controlRoutes(context, controls),
+    ...answerRoutes(context, controls),
+    ...sandboxRoutes(context, agents),
   ];
   routes.push(openApiRoute(routes));
 
@@ -40,6 +49,8 @@ export function createApp(context: ApiContext): Express {
   };
   app.use(allowAnyOrigin, servePage());
   routes.filter(({ access }) => access === 'open').forEach(mount);
+  // Its address is its credential.
+  app.use(`${PREVIEWS}/:pass`, servePreviews(context, agents, throttle));
 
   // Everything from here on needs a credential, whatever is added later.
   app.use(async (req, res, next) => {

@@ -15,8 +15,7 @@ export function tooLarge(what: string, { bytes, setting }: BodyLimit): RequestEr
   );
 }
 
-/** Reads the body as UTF-8, whatever its label. */
-export async function readText(req: Request, res: Response, limit: BodyLimit): Promise<string> {
+export async function readBytes(req: Request, res: Response, limit: BodyLimit): Promise<Buffer> {
   // The parser would take in the whole upload before refusing it.
   if (Number(req.headers['content-length']) > limit.bytes) throw tooLarge('The body', limit);
   const error = await new Promise((resolve) => {
@@ -29,13 +28,19 @@ export async function readText(req: Request, res: Response, limit: BodyLimit): P
   const declared = Number(req.headers['content-length']) > 0 || 'transfer-encoding' in req.headers;
   if (declared && !Buffer.isBuffer(req.body))
     throw new RequestError('invalid_request', 'body: did not arrive whole');
+  const bytes = (req.body as Buffer | undefined) ?? Buffer.alloc(0);
+  // A request lives as long as its stream.
+  req.body = undefined;
+  return bytes;
+}
+
+/** Reads the body as UTF-8, whatever its label. */
+export async function readText(req: Request, res: Response, limit: BodyLimit): Promise<string> {
+  const bytes = await readBytes(req, res, limit);
   try {
-    return new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(req.body as Buffer);
+    return new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(bytes);
   } catch {
     throw new RequestError('invalid_request', 'body: is not UTF-8 text');
-  } finally {
-    // A request lives as long as its stream.
-    req.body = undefined;
   }
 }
 

@@ -9,6 +9,8 @@ const PATH_PARAMETERS: Record<string, string> = {
   session: "The session's id, or its external id",
   chat: "The chat's id, which is its session's external id",
   agent: "The agent's id",
+  message: "The message's id",
+  command: "The command's id",
   pass: 'From `snapshot-url`',
 };
 
@@ -100,6 +102,7 @@ function parametersOf(schema: z.ZodType | undefined, place: 'query' | 'header'):
 function contentOf(schema: Route['responses'][number]): object | undefined {
   if (schema === null) return undefined;
   if (schema === 'event-stream') return { 'text/event-stream': { schema: { type: 'string' } } };
+  if (schema === 'bytes') return { 'application/octet-stream': {} };
   const type = schema instanceof z.ZodString ? 'text/plain' : 'application/json';
   return { [type]: { schema: jsonSchemaOf(schema) } };
 }

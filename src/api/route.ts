@@ -24,7 +24,7 @@ export interface Route<
   headers?: Headers;
   body?: Body;
   /** By status, the first being the usual one. Null has no body. */
-  responses: Record<number, z.ZodType | 'event-stream' | null>;
+  responses: Record<number, z.ZodType | 'event-stream' | 'bytes' | null>;
   /** What it returns is sent as JSON. When it returns nothing, it has answered by itself. */
   handle(call: Call<Query, Headers, Body>): unknown;
 }
@@ -55,7 +55,7 @@ export class Call<
     return this.res.locals.caller as Caller;
   }
 
-  param(name: 'session' | 'agent' | 'pass'): string {
+  param(name: 'session' | 'agent' | 'pass' | 'message' | 'command'): string {
     return String(this.req.params[name]);
   }
 

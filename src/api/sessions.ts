@@ -1,5 +1,5 @@
 // Finding a session for a request, and showing it.
-import { RequestError } from '../protocol/errors.js';
+import { noSuchSession, RequestError } from '../protocol/errors.js';
 import type { Session } from '../protocol/session-responses.js';
 import type { Database } from '../storage/database.js';
 import type { SessionDetails, SessionRecord } from '../storage/records.js';
@@ -7,11 +7,11 @@ import { closedReasonOf } from '../storage/session-ending.js';
 import { findDetails, findSession, sessionName } from '../storage/sessions.js';
 import type { Call } from './route.js';
 
+export const SESSION = '/api/v1/sessions/:session';
+
 type Named = Pick<Call, 'caller' | 'param'>;
 
-export function noSuchSession(): never {
-  throw new RequestError('session_not_found', 'There is no such session.');
-}
+export { noSuchSession };
 
 export async function requireSession(db: Database, call: Named): Promise<SessionRecord> {
   const name = sessionName(call.caller.tenant, call.param('session'));

@@ -1,6 +1,7 @@
 import type { LevelWithSilent } from 'pino';
 import { z } from 'zod';
 import { SetupError } from '../protocol/errors.js';
+import { MAX_TIMER_MS } from '../protocol/limits.js';
 import {
   DEFAULT_SETTINGS,
   MIN_SECRET_KEY_LENGTH,
@@ -29,8 +30,6 @@ interface Rule<Value> {
 }
 type Rules<Fields> = { [Field in keyof Fields]: Rule<Fields[Field]> };
 
-/** Node's timers fire at once when given more. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
 /** Temporal terminates a workflow at 51,200 events. */
 const MAX_RUN_EVENTS = 40_000;
 const MAX_RETENTION_MS = 100 * 365 * 86_400_000;
@@ -116,6 +115,8 @@ const API_RULES: Rules<Omit<ApiSettings, keyof ServiceSettings>> = {
 const WORKER_RULES: Rules<Omit<WorkerSettings, keyof ServiceSettings>> = {
   shutdownGraceMs: wholeNumber(0),
   maxActivities: wholeNumber(1),
+  sandboxDir: text(/./, 'the path of a folder'),
+  sandboxHostTimeoutMs: wholeNumber(2_000),
 };
 
 export function readApiSettings(

@@ -4,6 +4,7 @@ import './styles/shell.css';
 import './styles/chat.css';
 import './styles/message.css';
 import './styles/markdown.css';
+import './styles/controls.css';
 import { StrictMode } from 'react';
 import { createRoot } from 'react-dom/client';
 import { App } from './app.js';

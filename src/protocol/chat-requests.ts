@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { busyModeSchema } from './control.js';
 import { chatIdSchema, idSchema } from './fields.js';
 import { DEFAULT_PAGE_SIZE, MAX_PAGE_SIZE } from './limits.js';
 
@@ -61,6 +62,7 @@ export const sendSchema = z
     messageId: idSchema.nullish(),
     runId: idSchema.nullish(),
     clientData: z.unknown().optional(),
+    whileBusy: busyModeSchema.nullish().describe('What to do if a reply is running'),
   })
   .refine(
     (body) => body.message ?? (body.messages?.length || body.trigger === 'regenerate-message'),

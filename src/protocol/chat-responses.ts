@@ -1,5 +1,12 @@
 import type { UIMessage } from 'ai';
 import { z } from 'zod';
+import {
+  branchPointSchema,
+  busyModeSchema,
+  pendingCallSchema,
+  waitingMessageSchema,
+} from './control.js';
+import { jsonObjectSchema } from './fields.js';
 import { usageSchema } from './usage.js';
 
 /** Why a turn failed, in words that are safe to show. The worker's log has the rest under `id`. */
@@ -7,6 +14,8 @@ export interface TurnError {
   id: string;
   code: TurnErrorCode;
   text: string;
+  /** The agent has worded it, with a `FinalError` or `onError`. */
+  own?: true;
 }
 
 export type TurnErrorCode =
@@ -18,17 +27,31 @@ export type TurnErrorCode =
   | 'worker_failed'
   | 'agent_failed'
   | 'not_supported'
+  | 'input_refused'
   | 'not_pending';
 
+/** A decision on an approval that came by the `answers` route. */
+export interface Decision {
+  toolCallId: string;
+  approved: boolean;
+  by?: unknown;
+  /** What the model asked for, when the approver has changed it. */
+  originalInput?: unknown;
+}
+
 /** What Everturn adds to the metadata of a reply that did not run straight through. */
-export interface ReplyMetadata {
+// An interface would not fit the record type of an agent without a `metadataSchema`.
+export type ReplyMetadata = {
   everturn?: {
     status?: 'stopped' | 'failed';
     error?: TurnError;
     /** Indexes of the parts that came from a model call which never finished. */
     unfinishedParts?: number[];
+    /** The `stopWhen` condition that ended the reply. */
+    endedBy?: string;
+    decisions?: Decision[];
   };
-}
+};
 
 /** The `data` of the transient `data-everturn-retry` part. */
 export interface RetryNotice {
@@ -57,6 +80,11 @@ const agentSummarySchema = z.object({
   description: z.string().nullable(),
   model: z.string().nullable(),
   tools: z.array(z.string()),
+  /** What a sender may choose, the default first. Absent: any, and the default is `queue`. */
+  whileBusy: z.array(busyModeSchema).optional(),
+  /** It has an `onPreload` hook. */
+  preloads: z.literal(true).optional(),
+  sandbox: z.literal(true).optional(),
 });
 export type AgentSummary = z.infer<typeof agentSummarySchema>;
 
@@ -81,7 +109,7 @@ export const chatListSchema = z.object({
 });
 export type ChatList = z.infer<typeof chatListSchema>;
 
-/** Changes whenever a turn is accepted or finished. */
+/** Changes whenever a history page would. */
 export const revisionSchema = z.object({ revision: z.string() });
 
 export const historyPageSchema = revisionSchema.extend({
@@ -96,8 +124,24 @@ export const historyPageSchema = revisionSchema.extend({
   /** Absent for a chat that has not begun. */
   agentId: z.string().optional(),
   sessionId: z.string().optional(),
+  /** The user messages at the end of `messages` that wait behind a running reply. */
+  waiting: z.array(waitingMessageSchema).optional(),
+  /** The calls of the last message that can be answered now. */
+  pendingCalls: z.array(pendingCallSchema).optional(),
+  /** Those of `messages` that have alternatives. */
+  branchPoints: z.array(branchPointSchema).optional(),
+  /** What the agent shares of its state, as of the last finished turn. */
+  state: jsonObjectSchema.optional(),
+  /** The app holds the history. `messages` has only what is not handed over, or still pending. */
+  external: z.literal(true).optional(),
 });
 export type HistoryPage = z.infer<typeof historyPageSchema>;
+
+export const alternativeListSchema = z.object({
+  /** Oldest first. */
+  data: z.array(z.object({ id: z.string(), current: z.boolean(), message: messageSchema })),
+});
+export type AlternativeList = z.infer<typeof alternativeListSchema>;
 
 export const stoppedSchema = z.object({ stopped: z.boolean() });
 
@@ -106,6 +150,9 @@ export const turnUsageSchema = z.object({
   /** The id of the turn's reply, if it has one. */
   messageId: z.string().optional(),
   status: z.enum(['running', 'completed', 'stopped', 'failed']),
+  /** The `stopWhen` condition that ended the turn. */
+  endedBy: z.string().optional(),
+  /** With the calls that compaction made, which are not among `steps`. */
   usage: usageSchema,
   steps: z.array(z.object({ model: z.string(), usage: usageSchema })),
 });

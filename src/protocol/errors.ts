@@ -10,17 +10,26 @@ export const ERROR_STATUS = {
   forbidden: 403,
   not_found: 404,
   session_not_found: 404,
+  message_not_found: 404,
   unknown_agent: 404,
+  no_sandbox: 404,
+  file_not_found: 404,
   agent_mismatch: 409,
+  busy: 409,
   not_pending: 409,
+  not_waiting: 409,
+  session_exists: 409,
   session_closed: 409,
   body_too_large: 413,
   external_id_fixed: 422,
+  input_refused: 422,
+  sandbox_refused: 422,
   rate_limited: 429,
   too_many_streams: 429,
   too_many_waiting: 429,
   internal_error: 500,
   not_implemented: 501,
+  preview_failed: 502,
   service_unavailable: 503,
 } as const;
 
@@ -38,7 +47,11 @@ export class RequestError extends Error {
   }
 }
 
-export type ServiceName = 'Temporal' | 'MongoDB' | 'Redis';
+export function noSuchSession(): never {
+  throw new RequestError('session_not_found', 'There is no such session.');
+}
+
+export type ServiceName = 'Temporal' | 'MongoDB' | 'Redis' | "The sandbox's host";
 
 export class ServiceUnavailableError extends Error {
   override readonly name = 'ServiceUnavailableError';

@@ -11,6 +11,8 @@ export interface TurnRef extends SessionRef {
   turn: number;
 }
 
-export function newId(prefix: 'session' | 'msg' | 'err' | 'input'): string {
+export function newId(
+  prefix: 'session' | 'msg' | 'err' | 'input' | 'sandbox' | 'host' | 'snapshot',
+): string {
   return `${prefix}_${crypto.randomUUID().replaceAll('-', '')}`;
 }

@@ -1,4 +1,5 @@
 import type { UIMessage } from 'ai';
+import type { DecisionDetails } from './answers.js';
 
 export interface MessagePayload {
   chatId: string;
@@ -15,24 +16,56 @@ export interface MessagePayload {
   runId?: string;
   /** The client's data for this turn. */
   metadata?: unknown;
+  /** Read only where the `answers` route has written the record. */
+  decisions?: DecisionDetails[];
 }
+
+export interface ActionPayload {
+  chatId: string;
+  trigger: 'action';
+  action: unknown;
+  metadata?: unknown;
+}
+
+/** What a client asks of Everturn itself, in its turn among the messages. */
+export type Command = { switchTo: number } | { state: Record<string, unknown> };
 
 /** What the app vouches for in a token. */
 export type Claims = Record<string, unknown>;
 
 /**
  * `message`: a reply to user messages. `answers`: the last reply goes on with answers to its tool
- * calls. `raw`: a record for a session that is not a chat. `close`: the session's end.
- * `action` and `handover` end with an error, because no agent can take them.
+ * calls. `action`: for the agent's `onAction`. `command`: a Command. `preload`, `suspend`: for the
+ * hook of that name. `save`: another try at the app's storage. `raw`: a record for a session that is not a chat. `close`: the session's end.
+ * `handover` ends with an error, because no agent can take it.
  */
-export type TurnKind = 'message' | 'answers' | 'raw' | 'close' | 'action' | 'handover';
+export type TurnKind =
+  | 'message'
+  | 'answers'
+  | 'action'
+  | 'command'
+  | 'preload'
+  | 'suspend'
+  | 'save'
+  | 'raw'
+  | 'close'
+  | 'handover';
 
-export function hasReply({ kind }: { kind: TurnKind }): boolean {
-  return kind === 'message' || kind === 'answers';
+/** Such a turn writes nothing to `.out`. */
+export function isSilent({ kind }: { kind?: TurnKind }): boolean {
+  return kind === 'preload' || kind === 'suspend' || kind === 'save';
+}
+
+/** An action gets its reply's id once its hook has asked for a reply. */
+export function hasReply({ replyId, skipped }: { replyId?: string; skipped?: string }): boolean {
+  return replyId !== undefined && !skipped;
 }
 
 /** The records of `.in` that Everturn writes itself. A client's may hold more, or be any text. */
-export type InputRecord = { kind: 'message'; payload: MessagePayload } | { kind: 'stop' };
+export type InputRecord =
+  | { kind: 'message'; payload: MessagePayload | ActionPayload }
+  | { kind: 'command'; payload: Command }
+  | { kind: 'stop' | 'suspend' | 'save' };
 
 export interface Branch {
   /** How many messages of the history stay ahead of the turn. */

@@ -10,6 +10,12 @@ export const MAX_IMPORTED_MESSAGES = 10_000;
 /** One appended record, and a session's metadata or trigger configuration. */
 export const MAX_RECORD_BYTES = 1024 * 1024;
 
+/** An agent's state, as JSON. */
+export const MAX_STATE_BYTES = 1024 * 1024;
+
+/** Node's timers fire at once when given more. */
+export const MAX_TIMER_MS = 2 ** 31 - 1;
+
 /** A file that a worker fetches for the model. */
 export const MAX_DOWNLOAD_BYTES = 64 * 1024 * 1024;
 

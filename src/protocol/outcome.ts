@@ -2,7 +2,7 @@ import type { FinishReason, UIMessageChunk } from 'ai';
 import type { TurnError } from './chat-responses.js';
 
 export type TurnOutcome =
-  | { status: 'completed'; finishReason: FinishReason }
+  | { status: 'completed'; finishReason: FinishReason; endedBy?: string }
   | { status: 'stopped' }
   | { status: 'failed'; error: TurnError };
 
@@ -13,7 +13,9 @@ export function terminalChunk(outcome: TurnOutcome): UIMessageChunk {
       return { type: 'finish', finishReason: outcome.finishReason };
     case 'stopped':
       return { type: 'abort', reason: 'stopped' };
-    case 'failed':
-      return { type: 'error', errorText: `${outcome.error.text} (${outcome.error.id})` };
+    case 'failed': {
+      const { text, id, own } = outcome.error;
+      return { type: 'error', errorText: own ? text : `${text} (${id})` };
+    }
   }
 }

@@ -1,5 +1,7 @@
 import type { ProviderMetadata, ReasoningUIPart, TextUIPart, UIMessage, UIMessageChunk } from 'ai';
 import type { ReplyMetadata } from './chat-responses.js';
+import { isData, type DataChunk } from './data-parts.js';
+import { mergeDeep } from './merge.js';
 
 export type Part = UIMessage['parts'][number];
 export type ProsePart = TextUIPart | ReasoningUIPart;
@@ -109,11 +111,9 @@ export class Reply {
         this.id = chunk.messageId ?? this.id;
         this.started = true;
         return;
-      case 'message-metadata': {
-        const added = everturnMetadata({ metadata: chunk.messageMetadata });
-        this.metadata = { ...this.metadata, everturn: { ...this.metadata?.everturn, ...added } };
+      case 'message-metadata':
+        this.metadata = mergeDeep(this.metadata, (chunk.messageMetadata ?? undefined) as object);
         return;
-      }
       case 'start-step':
         this.stepStart = this.parts.push({ type: 'step-start' });
         this.stepOpen = true;
@@ -161,7 +161,21 @@ export class Reply {
       case 'tool-output-available':
       case 'tool-output-error':
         return this.applyToolOutput(chunk);
+      default:
+        if (isData(chunk) && !chunk.transient) this.applyData(chunk);
     }
+  }
+
+  /** The part that a chunk with this type and id replaces. */
+  dataPart({ type, id }: DataChunk): DataChunk | undefined {
+    if (id === undefined) return undefined;
+    return (this.parts as DataChunk[]).find((part) => part.type === type && part.id === id);
+  }
+
+  private applyData(chunk: DataChunk): void {
+    const part = this.dataPart(chunk);
+    if (part) part.data = chunk.data;
+    else this.parts.push({ ...chunk });
   }
 
   private extendProse(

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { busyModeSchema } from './control.js';
 import { chatIdSchema, idSchema, jsonObjectSchema } from './fields.js';
 import { MAX_IMPORTED_MESSAGES, MAX_PAGE_SIZE } from './limits.js';
 import { spanMs } from './span.js';
@@ -57,6 +58,7 @@ export const closeSessionSchema = z.object({ reason: z.string().max(256).nullish
 export const payloadSchema = z.object({
   message: z.looseObject({ role: z.enum(['user', 'assistant']) }).optional(),
   messageId: idSchema.nullish(),
+  whileBusy: busyModeSchema.nullish(),
 });
 
 const SESSION_STATES = ['ACTIVE', 'CLOSED', 'EXPIRED'] as const;
@@ -121,5 +123,5 @@ export const createHeadersSchema = z.object({
 });
 
 export const sendHeadersSchema = z.object({
-  'idempotency-key': idSchema.optional().describe('Makes a regeneration safe to repeat'),
+  'idempotency-key': idSchema.optional().describe('Makes the request safe to repeat'),
 });

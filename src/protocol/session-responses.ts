@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { dateSchema, messageSchema, turnUsageSchema } from './chat-responses.js';
+import { pendingCallSchema } from './control.js';
 import { jsonObjectSchema } from './fields.js';
 import { usageSchema } from './usage.js';
 
@@ -62,12 +63,7 @@ const waitingForSchema = z.discriminatedUnion('kind', [
   z.object({ kind: z.enum(['input', 'worker', 'handler']) }),
   z.object({ kind: z.literal('model'), step: z.int() }),
   z.object({ kind: z.literal('tools'), tools: z.array(z.string()) }),
-  z.object({
-    kind: z.literal('answers'),
-    calls: z.array(
-      z.object({ toolCallId: z.string(), toolName: z.string(), approvalId: z.string().optional() }),
-    ),
-  }),
+  z.object({ kind: z.literal('answers'), calls: z.array(pendingCallSchema) }),
 ]);
 
 export const statusSchema = z.object({
@@ -98,7 +94,6 @@ export const exportSchema = z.object({
   version: z.literal(1),
   session: sessionSchema,
   usage: usageSchema,
-  /** The state of a session that is not a chat. */
   state: z.unknown().optional(),
   /** The current branch, as `history` takes it on create. */
   messages: z.array(messageSchema),

@@ -46,6 +46,10 @@ export interface WorkerSettings extends ServiceSettings {
   shutdownGraceMs: number;
   /** Steps and tool calls that one worker runs at once. */
   maxActivities: number;
+  /** Holds this host's sandboxes. Workers that share it are one host. */
+  sandboxDir: string;
+  /** A host that is silent for this long is taken for gone, and its sandboxes are restored elsewhere. */
+  sandboxHostTimeoutMs: number;
 }
 
 export const DEFAULT_SETTINGS = {
@@ -74,6 +78,8 @@ export const DEFAULT_SETTINGS = {
   outTtlMs: 15 * 60_000,
   outRetentionMs: 7 * 24 * 3_600_000,
   maxActivities: 1_000,
+  sandboxDir: '.everturn/sandboxes',
+  sandboxHostTimeoutMs: 60_000,
 } as const satisfies ApiSettings & WorkerSettings;
 
 export const MIN_SECRET_KEY_LENGTH = 24;

@@ -4,6 +4,7 @@ import type { SessionRef, TurnRef } from './ids.js';
 
 export const SESSION_WORKFLOW = 'everturnSession';
 export const INPUT_SIGNAL = 'in';
+export const WAKE_SIGNAL = 'wake';
 export const STATUS_QUERY = 'status';
 
 export const SEARCH_ATTRIBUTES = {
@@ -50,12 +51,29 @@ export interface ToolRequest extends StepRequest {
   call: number;
 }
 
+/** A tool call that has no result yet. It is run again, after its wait. */
+export interface ToolWait {
+  /** That of the host which has the sandbox. Default: the session's own. */
+  queue?: string;
+  /** The signal `wake`, with the call's `ToolRequest`, ends it early. */
+  waitMs?: number;
+}
+
 export interface TurnEnd {
   done: true;
   turnTimeoutMs?: number;
   /** The session is closed or deleted, so the run ends too. */
   endsSession?: true;
+  /** The run ends unless input is waiting. */
+  endsRun?: true;
 }
 
-export type StepVerdict =
-  TurnEnd | { done: false; step: number; calls: { call: number; toolName: string }[] };
+export interface CallsToRun {
+  done: false;
+  step: number;
+  calls: { call: number; toolName: string }[];
+  /** One at a time, in order. */
+  sequential?: true;
+}
+
+export type StepVerdict = TurnEnd | CallsToRun;

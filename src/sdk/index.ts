@@ -1,4 +1,32 @@
-export { defineAgent, type Agent, type AgentSettings } from './define-agent.js';
+export { defineAgent, type Agent, type AgentSettings, type RunEvent } from './define-agent.js';
+export type { Compaction, Summary } from './compaction.js';
+export type {
+  Approval,
+  Context,
+  History,
+  HistoryCall,
+  Task,
+  Timeouts,
+  Writable,
+} from './context.js';
+export type { ActionResult, Hooks, Trigger, TurnEndEvent, TurnStartEvent } from './hooks.js';
+export type {
+  ActionOf,
+  ClaimsOf,
+  ClientDataOf,
+  MessageOf,
+  SharedStateOf,
+  StateOf,
+} from './inference.js';
+export {
+  hasRepeatedCalls,
+  hasText,
+  hasToolErrors,
+  tokenCountIs,
+  wallTimeIs,
+} from './stop-conditions.js';
+export type { TranscriptChange, TranscriptStorage } from './transcript-storage.js';
+export type { BusyMode } from '../protocol/control.js';
 export {
   defineSession,
   type HandlerContext,
@@ -14,6 +42,7 @@ export type {
   AgentSummary,
   ChatList,
   ChatSummary,
+  Decision,
   ErrorBody,
   HistoryPage,
   ReplyMetadata,
@@ -25,3 +54,22 @@ export type {
 } from '../protocol/chat-responses.js';
 export type { Usage } from '../protocol/usage.js';
 export type { Claims } from '../protocol/input.js';
+export type {
+  CommandInfo,
+  CommandResult,
+  FileEntry,
+  NetworkPolicy,
+  SandboxStatus,
+} from '../protocol/sandbox.js';
+export type {
+  ExecOptions,
+  GitCredential,
+  Sandbox,
+  SandboxLimits,
+  SandboxSender,
+  SandboxSettings,
+  SandboxSetup,
+  SnapshotStore,
+  Workspace,
+} from './sandbox.js';
+export type { CommandOutput, SandboxTools } from './sandbox-tools.js';

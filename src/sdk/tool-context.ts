@@ -1,4 +1,6 @@
 import type { Claims } from '../protocol/input.js';
+import type { Context } from './context.js';
+import type { AgentShape } from './inference.js';
 
 export const TOOL_CONTEXT = Symbol.for('everturn.ToolContext');
 
@@ -23,15 +25,15 @@ export interface AttemptContext extends TurnContext {
   signal: AbortSignal;
 }
 
-/** What Everturn knows about one tool call. */
-export interface ToolContext extends AttemptContext {
-  /** What the client sent with the turn's input. It may be anything, so check it. */
-  clientData: unknown;
-}
+/** The context of a tool whose agent's types are not given. */
+export type ToolContext = Context;
 
-/** Reads the context from the second argument of a tool's `execute`. */
-export function toolContext(options: { toolCallId: string }): ToolContext {
-  const context = (options as { [TOOL_CONTEXT]?: ToolContext })[TOOL_CONTEXT];
+/**
+ * Reads the context from the second argument of a tool's `execute` or `needsApproval`. For its
+ * types, give `typeof` an object that holds the agent's schemas.
+ */
+export function toolContext<Shape = AgentShape>(options: { toolCallId: string }): Context<Shape> {
+  const context = (options as { [TOOL_CONTEXT]?: Context<Shape> })[TOOL_CONTEXT];
   if (context) return context;
   throw new Error(
     'toolContext() needs the second argument of `execute`, in a tool run by Everturn.',

@@ -6,7 +6,7 @@ function isMarked(value: unknown, mark: symbol): boolean {
   return typeof value === 'object' && value !== null && mark in value;
 }
 
-/** Thrown by a tool: do not try again, even if the tool is safe to retry. */
+/** Thrown by a tool or a hook: do not try again. Its message is safe to show to the user. */
 export class FinalError extends Error {
   override readonly name = 'FinalError';
   readonly [FINAL] = true;
@@ -17,7 +17,7 @@ export class FinalError extends Error {
 }
 
 /**
- * Thrown by a tool: this attempt had no effect, so try again. It is honoured for every tool, also
+ * Thrown by a tool or a hook: this attempt had no effect, so try again. It is honoured for every tool, also
  * one that is not declared safe to retry.
  */
 export class RetryableError extends Error {

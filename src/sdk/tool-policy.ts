@@ -7,6 +7,12 @@ export interface ToolPolicy {
   retrySafe?: boolean;
   /** The longest that one attempt may take. Default: 10 minutes. */
   timeoutMs?: number;
+  /** The longest wait for an approval or a browser's result. Default: the agent's `timeout.answerMs`. */
+  answerMs?: number;
+  /** Whoever approves a call may change its input. */
+  editable?: boolean;
+  /** Only the `answers` route with the secret key can answer a call, so a chat's user cannot. */
+  serverOnly?: boolean;
   retry?: {
     /** Attempts in all, the first included. Default: 3. */
     maxAttempts?: number;

@@ -9,7 +9,7 @@ import type { Content } from './records.js';
 /** Far below MongoDB's 16 MB, because a turn's document holds several contents. */
 export const INLINE_BYTES = 256 * 1024;
 
-interface Placement {
+export interface Placement {
   /** Marks content that is needed only while this turn runs. */
   scratchOfTurn?: number;
   inlineBytes?: number;

@@ -8,6 +8,8 @@ import type {
   SessionDetails,
   TurnRecord,
 } from './records.js';
+import type { HostRecord, SetupRecord } from './sandbox-hosts.js';
+import type { SandboxRecord } from './sandboxes.js';
 
 const { Mixed } = Schema.Types;
 const owned = { v: Number, tenant: String, sessionId: String };
@@ -36,6 +38,11 @@ const sessionSchema = schemaOf({ ...owned, externalId: String, createdAt: Date }
     { unique: true, partialFilterExpression: { requestKey: { $exists: true } } },
   )
   .index({ tenant: 1, createdAt: -1, sessionId: -1 })
+  .index(
+    { tenant: 1, pendingSince: 1, sessionId: 1 },
+    { partialFilterExpression: { pendingSince: { $exists: true } } },
+  )
+  .index({ alarmAt: 1 }, { sparse: true })
   .index({ purgeAt: 1 }, { sparse: true });
 
 const inputSchema = schemaOf(
@@ -64,6 +71,22 @@ const agentSchema = schemaOf(
   { v: Number, tenant: String, taskQueue: String, summary: Mixed },
   'agents',
 ).index({ tenant: 1, taskQueue: 1, 'summary.id': 1 }, { unique: true });
+
+const sandboxSchema = schemaOf({ ...owned, sandboxId: String, key: String }, 'sandboxes')
+  .index({ tenant: 1, key: 1 }, { unique: true })
+  .index({ tenant: 1, sandboxId: 1 })
+  .index({ tenant: 1, sessionId: 1 })
+  .index({ host: 1 }, { sparse: true })
+  .index({ expireAt: 1 }, { sparse: true });
+
+const hostSchema = schemaOf({ v: Number, taskQueue: String, hostId: String }, 'sandboxHosts')
+  .index({ taskQueue: 1, hostId: 1 }, { unique: true })
+  .index({ aliveUntil: 1 }, { expireAfterSeconds: 7 * 86_400 });
+
+const setupSchema = schemaOf({ v: Number, key: String }, 'sandboxSetups').index(
+  { key: 1 },
+  { unique: true },
+);
 
 /**
  * The MongoDB connection and its models. Queries ahead of a turn's first token use a model's
@@ -95,6 +118,15 @@ export class Database {
   get agents(): Model<AgentRecord> {
     return this.model('Agent');
   }
+  get sandboxes(): Model<SandboxRecord> {
+    return this.model('Sandbox');
+  }
+  get sandboxHosts(): Model<HostRecord> {
+    return this.model('SandboxHost');
+  }
+  get sandboxSetups(): Model<SetupRecord> {
+    return this.model('SandboxSetup');
+  }
   get files(): mongoose.mongo.GridFSBucket {
     if (!this.bucket) throw new ServiceUnavailableError('MongoDB');
     return this.bucket;
@@ -118,10 +150,15 @@ export class Database {
       Message: messageSchema,
       Segment: segmentSchema,
       Agent: agentSchema,
+      Sandbox: sandboxSchema,
+      SandboxHost: hostSchema,
+      SandboxSetup: setupSchema,
     };
-    for (const [name, schema] of Object.entries(schemas)) {
-      await (connection.models[name] ?? connection.model(name, schema)).createIndexes();
-    }
+    await Promise.all(
+      Object.entries(schemas).map(([name, schema]) =>
+        (connection.models[name] ?? connection.model(name, schema)).createIndexes(),
+      ),
+    );
     await connection
       .collection('content.files')
       .createIndex({ 'metadata.tenant': 1, 'metadata.sessionId': 1 });

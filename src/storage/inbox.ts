@@ -1,4 +1,6 @@
 import { newId, type SessionRef, type TurnRef } from '../protocol/ids.js';
+import type { MessagePayload } from '../protocol/input.js';
+import { loadContent } from './content.js';
 import { insertedUnlessPresent, within, type Database } from './database.js';
 import { FORMAT_VERSION, type InputDocument, type TurnRecord } from './records.js';
 import { FIRST_TRY, turnFilter } from './turns.js';
@@ -8,7 +10,8 @@ const FIRST_WAKE_MS = 2_000;
 const MAX_WAKE_MS = 30_000;
 
 export type InputHead = Pick<InputDocument, 'seq' | 'turnCount' | 'kind'>;
-export type KnownInput = Pick<InputDocument, 'seq' | 'keys' | 'stops'> & { turn?: number };
+export type KnownInput = Pick<InputDocument, 'seq' | 'keys' | 'stops'> &
+  Partial<Pick<TurnRecord, 'turn' | 'skipped' | 'outcome' | 'replyPosition'>>;
 
 export const EMPTY_INBOX: InputHead = { seq: -1, turnCount: 0 };
 
@@ -35,11 +38,35 @@ export async function inputsWithKeys(
     .find<KnownInput>(
       { ...within(session), keys: { $in: keys } },
       {
-        projection: { seq: 1, turn: 1, keys: 1, stops: 1 },
+        projection: {
+          seq: 1,
+          turn: 1,
+          keys: 1,
+          stops: 1,
+          skipped: 1,
+          outcome: 1,
+          replyPosition: 1,
+        },
         hint: { tenant: 1, sessionId: 1, keys: 1 },
       },
     )
     .toArray();
+}
+
+/** The turns after turn `after` that bring this user message, in order. */
+export function turnsWithMessage(
+  db: Database,
+  session: SessionRef,
+  messageId: string,
+  after: number,
+): Promise<KnownInput[]> {
+  return db.inputs
+    .find(
+      { ...within(session), turn: { $gt: after }, messageId, digest: { $exists: true } },
+      'seq turn keys stops skipped outcome replyPosition',
+    )
+    .sort({ turn: 1 })
+    .lean();
 }
 
 /** The records of `.in` from number `first` on. A session's close is not one of them. */
@@ -59,6 +86,11 @@ export function inputsFrom(
     .lean();
 }
 
+/** Of a turn of the kind `message` or `answers`. */
+export async function payloadOf(db: Database, { body }: TurnRecord): Promise<MessagePayload> {
+  return (await loadContent<{ payload: MessagePayload }>(db, body)).payload;
+}
+
 /** The turns from `first` on, in order. */
 export function turnsFrom(
   db: Database,
@@ -67,7 +99,7 @@ export function turnsFrom(
   limit = 0,
 ): Promise<TurnRecord[]> {
   return db.inputs
-    .find({ ...within(session), turn: { $gte: first } }, '-segment -calls')
+    .find({ ...within(session), turn: { $gte: first } }, '-segment -calls -journal')
     .sort({ turn: 1 })
     .limit(limit)
     .lean();
@@ -81,7 +113,7 @@ export function turnsUpTo(
   limit: number,
 ): Promise<TurnRecord[]> {
   return db.inputs
-    .find({ ...within(session), turn: { $lte: last } }, '-segment -calls -body')
+    .find({ ...within(session), turn: { $lte: last } }, '-segment -calls -journal -body')
     .sort({ turn: -1 })
     .limit(limit)
     .lean();
@@ -89,7 +121,17 @@ export function turnsUpTo(
 
 /** A record for `.in`. With a `kind` it starts a turn. */
 export type NewInput = Pick<InputDocument, 'keys' | 'body' | 'kind' | 'stops'> &
-  Pick<TurnRecord, 'replyId' | 'messageId' | 'digest' | 'answeredJson' | 'claimsJson'>;
+  Pick<
+    TurnRecord,
+    | 'replyId'
+    | 'messageId'
+    | 'digest'
+    | 'answeredJson'
+    | 'claimsJson'
+    | 'source'
+    | 'steer'
+    | 'resent'
+  >;
 
 /** False when another record took its number or one of its keys. */
 export function appendInput(
@@ -131,14 +173,25 @@ export async function markStopped(db: Database, turn: TurnRef, stopSeq: number):
 }
 
 export type OverdueTurn = TurnRef &
-  Pick<TurnRecord, 'kind' | 'stoppedAt' | 'createdAt' | 'wakeAt' | 'segmentCount' | 'outFirst'>;
+  Pick<
+    TurnRecord,
+    | 'seq'
+    | 'kind'
+    | 'stoppedAt'
+    | 'createdAt'
+    | 'wakeAt'
+    | 'segmentCount'
+    | 'outFirst'
+    | 'journalShown'
+    | 'eraseAt'
+  >;
 
 /** Unfinished turns whose signal may have been lost. This query spans tenants. */
 export function overdueTurns(db: Database, limit: number): Promise<OverdueTurn[]> {
   return db.inputs
     .find(
       { wakeAt: { $lte: new Date() } },
-      'tenant sessionId turn kind stoppedAt createdAt wakeAt segmentCount outFirst',
+      'tenant sessionId turn seq kind stoppedAt createdAt wakeAt segmentCount outFirst journalShown eraseAt',
     )
     .sort({ wakeAt: 1 })
     .limit(limit)

@@ -124,6 +124,10 @@ export class OutLog {
     this.redis.publish(outKey(session), news).catch(() => {});
   }
 
+  async forget(session: SessionRef, below: number): Promise<void> {
+    await this.run('FORGET', session, [below]);
+  }
+
   async remove(session: SessionRef): Promise<void> {
     const key = outKey(session);
     await fromRedis(this.redis.del(key, `${key}:meta`, `${key}:keys`));

@@ -183,6 +183,12 @@ redis.call('PUBLISH', stream, 'out')
 return {'ok', int(next), {}, int(at)}
 `;
 
+/** Removes the records below a number. */
+export const FORGET = `${PRELUDE}
+if next then trimBelow(math.min(tonumber(ARGV[1]), next)) end
+return {'ok'}
+`;
+
 /** Returns a bounded batch from a cursor on, or the log's start if that lies ahead. */
 export const READ = `${PRELUDE}
 local cursor, maxBytes = tonumber(ARGV[1]), tonumber(ARGV[2])

@@ -6,6 +6,7 @@ import type { SessionRef } from '../protocol/ids.js';
 import type { TurnKind } from '../protocol/input.js';
 import type { TurnOutcome } from '../protocol/outcome.js';
 import type { Usage } from '../protocol/usage.js';
+import type { TurnEnd } from '../protocol/workflow.js';
 
 export const FORMAT_VERSION = 1;
 
@@ -16,7 +17,7 @@ interface Versioned {
 /** Text, most often JSON: in the document, or in GridFS. */
 export type Content = { json: string } | { fileId: string; bytes: number };
 
-export interface SessionRecord extends SessionRef, Versioned {
+export interface SessionRecord extends SessionRef, Versioned, ChatStanding {
   externalId?: string;
   /** Finds a repeated create that has no external id. */
   requestKey?: string;
@@ -42,11 +43,33 @@ export interface SessionRecord extends SessionRef, Versioned {
   outNext: number;
   /** Writers outside a turn that may hold a number which `outNext` does not cover yet. */
   outWriters?: string[];
+  state?: Content;
+  /** What else a chat's turn leaves to the next, such as the summary. */
+  memory?: Content;
+  /** Counts the changes to a history page that are no turn's beginning or end. */
+  touches?: number;
+  /** The `key` of its sandbox, from the first use on. */
+  sandboxKey?: string;
+  usage: Usage;
+}
+
+/** What each turn of a chat sets anew, or else removes. */
+export interface ChatStanding {
   /** The head message's calls that wait for a client. */
   pendingJson?: string;
-  /** The state of a session that is not a chat. */
-  state?: Content;
-  usage: Usage;
+  /** Set while there are such calls. */
+  pendingSince?: Date;
+  suspendAt?: Date;
+  /** When to try the app's storage again. */
+  saveAt?: Date;
+  /** The first of these two and the pending calls' time limits. */
+  alarmAt?: Date;
+  /** The fields of the state that clients see. */
+  sharedFields?: string[];
+  /** It has had turns, but `onChatStart` is still to come. */
+  unstarted?: true;
+  /** The app holds the history. The branch is empty, or one reply with pending calls. */
+  external?: true;
 }
 
 /** The fields that only the Sessions API reads. */
@@ -55,6 +78,8 @@ export interface SessionDetails extends SessionRecord {
   configTagsJson: string[];
   metadataJson: string;
   triggerConfigJson: string;
+  /** Tells a repeated fork from another. */
+  forkOf?: { sessionId: string; position: number };
 }
 
 /** A node of the message tree. It never changes, and its parent has a lower position. */
@@ -91,6 +116,8 @@ export interface TurnRecord extends InputDocument {
   kind: TurnKind;
   turn: number;
   replyId?: string;
+  /** The id that the API gave the reply, before the agent gave it another. */
+  firstReplyId?: string;
   /** The user message that the turn answers. */
   messageId?: string;
   /** Tells a repeated edit or answer from a new one. */
@@ -98,6 +125,18 @@ export interface TurnRecord extends InputDocument {
   /** The ids of the calls that the turn answers. */
   answeredJson?: string;
   claimsJson?: string;
+  /** Set for answers that did not come from the chat: by the `answers` route, or by a time limit. */
+  source?: 'key' | 'token' | 'timeout';
+  /** The message was refused or withdrawn before, and is sent again. */
+  resent?: true;
+  /** The message may join an earlier turn's reply. */
+  steer?: true;
+  /** A later turn has asked to join this one. */
+  steerable?: true;
+  /** The turn that has claimed this one's message. It holds unless that turn ends without it. */
+  takenBy?: number;
+  /** The turn has nothing left to do. */
+  skipped?: 'steered' | 'withdrawn';
   /** When the sweeper signals the turn again. Absent once nothing is left to do. */
   wakeAt?: Date;
   /** The `.in` number of the turn's first stop. */
@@ -117,11 +156,35 @@ export interface TurnRecord extends InputDocument {
   steps: StepRecord[];
   /** The tool calls of the newest step. */
   calls: CallRecord[];
+  sequential?: boolean;
+  /** Model calls that are no step: those of compaction. */
+  sideCalls?: StepRecord[];
+  /** The hooks, tools and tasks that have finished, in order, until the turn is stored. */
+  journal?: JournalRecord[];
+  /** Viewers have been shown what this many of them wrote. */
+  journalShown?: number;
+  /** The `.in` number of the last message that the turn answers, steering included. */
+  answeredUpTo?: number;
+  /** How the turn ends, once its last hooks have run. */
+  concluded?: TurnOutcome;
   outcome?: TurnOutcome;
-  /** Absent when the turn adds nothing to the history. */
+  /** Absent when the turn has no reply. */
   replyPosition?: number;
-  /** The state that the turn leaves, until the session has it. */
+  /** The turn has no reply, but changes the history. */
+  rewrites?: true;
+  /** These three are what the turn leaves to the session. */
   state?: Content;
+  memory?: Content;
+  standing?: ChatStanding;
+  /** What the workflow is to be told. */
+  run?: Pick<TurnEnd, 'turnTimeoutMs' | 'endsRun'>;
+  /** The app has the turn's content, and Everturn's copy goes at this time. */
+  eraseAt?: Date;
+}
+
+export interface JournalRecord {
+  key: string;
+  content: Content;
 }
 
 export interface RetryState {
@@ -142,6 +205,8 @@ export interface StepRecord {
   modelId: string;
   finishReason: FinishReason | null;
   usage: Usage;
+  /** The size that compaction took the prompt for, in tokens. */
+  promptEstimate?: number;
 }
 
 export interface CallRecord {
@@ -151,6 +216,8 @@ export interface CallRecord {
   attempt: number;
   /** Set while an attempt runs, and renewed to show that its worker lives. */
   aliveAt?: Date;
+  /** For a command: the sandbox, its epoch and its host's boot, written before the command starts there. */
+  place?: string;
   result?: Content;
 }
 

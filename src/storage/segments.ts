@@ -1,6 +1,13 @@
+import type { ReasoningUIPart } from 'ai';
 import type { SessionRef, TurnRef } from '../protocol/ids.js';
 import type { OutRecord } from '../protocol/out.js';
-import { discardContent, discardScratch, loadContent, storeContent } from './content.js';
+import {
+  discardContent,
+  discardScratch,
+  loadContent,
+  storeContent,
+  type Placement,
+} from './content.js';
 import { insertedUnlessPresent, UNJOURNALED, within, type Database } from './database.js';
 import {
   FORMAT_VERSION,
@@ -15,6 +22,20 @@ import { turnFilter } from './turns.js';
 export interface Segment {
   records: OutRecord[];
   calls: SegmentCall[];
+  notes?: StepNotes;
+}
+
+/** What a model call gave that no viewer gets. */
+export interface StepNotes {
+  hidden?: HiddenReasoning[];
+  /** The step's number, and the fields of its `StepResult` that the reply does not hold. */
+  details?: { step: number; fields: object };
+}
+
+export interface HiddenReasoning {
+  /** The index of the reply's part that follows it. */
+  at: number;
+  part: ReasoningUIPart;
 }
 
 export interface SegmentCall {
@@ -28,6 +49,7 @@ interface PackedSegment {
   turn?: number;
   records: [seq: number, at: number, kind: OutRecord['kind'], body: string][];
   calls: SegmentCall[];
+  notes?: StepNotes;
 }
 
 export class MissingSegmentError extends Error {
@@ -38,7 +60,8 @@ export class MissingSegmentError extends Error {
 export async function storeSegment(
   db: Database,
   session: SessionRef,
-  { records, calls }: Segment,
+  { records, calls, notes }: Segment,
+  placement?: Placement,
 ): Promise<SegmentSpan | undefined> {
   const last = records.at(-1);
   if (!last) return undefined;
@@ -46,15 +69,17 @@ export async function storeSegment(
     turn: last.turn,
     records: records.map(({ seq, at, kind, body }) => [seq, at, kind, body]),
     calls,
+    notes,
   };
-  return { last: last.seq, content: await storeContent(db, session, packed) };
+  return { last: last.seq, content: await storeContent(db, session, packed, placement) };
 }
 
 export async function loadSegment(db: Database, { content }: SegmentSpan): Promise<Segment> {
-  const { turn, records, calls } = await loadContent<PackedSegment>(db, content);
+  const { turn, records, calls, notes } = await loadContent<PackedSegment>(db, content);
   return {
     records: records.map(([seq, at, kind, body]) => ({ seq, at, turn, kind, body })),
     calls,
+    notes,
   };
 }
 
@@ -108,10 +133,10 @@ export async function archiveSegment(
     await addSegment(db, record, { ...record.segment, turn: record.turn, expireAt });
 }
 
-/** Removes what only an unfinished turn needs, and takes the turn off the sweeper's list. */
+/** Removes what only an unfinished turn needs, and takes the turn off the sweeper's list unless it is to be erased. */
 export async function tidyTurn(
   db: Database,
-  turn: TurnRef & Pick<TurnRecord, 'segmentCount' | 'outFirst'>,
+  turn: TurnRef & Pick<TurnRecord, 'segmentCount' | 'outFirst' | 'journalShown' | 'eraseAt'>,
   expireAt: Date | undefined,
 ): Promise<void> {
   if (turn.segmentCount > 1) {
@@ -119,11 +144,13 @@ export async function tidyTurn(
     // Later than the turn's last segment expires, so no reader finds an end without its middle.
     if (expireAt)
       await db.segments.updateMany({ ...ofTurn, expireAt: { $exists: false } }, { expireAt });
-    await discardScratch(db, turn);
   }
+  const { segmentCount, journalShown, eraseAt } = turn;
+  if (segmentCount > 1 || journalShown || eraseAt) await discardScratch(db, turn);
+  const spent = { segment: 1, attempts: 1, state: 1, memory: 1, standing: 1, journal: 1 };
   await db.inputs.updateOne(
     turnFilter(turn),
-    { $unset: { segment: 1, wakeAt: 1, attempts: 1, state: 1 } },
+    eraseAt ? { $set: { wakeAt: eraseAt }, $unset: spent } : { $unset: { ...spent, wakeAt: 1 } },
     // If this write is lost, the sweeper repeats it.
     UNJOURNALED,
   );

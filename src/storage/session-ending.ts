@@ -1,15 +1,31 @@
 // Closing and deleting. Each begins with one write, and the sweeper can finish the rest from that.
 import type { SessionRef } from '../protocol/ids.js';
-import { discardAllContent, loadContent } from './content.js';
+import { discardAllContent, loadContent, storeContent } from './content.js';
 import { within, type Database } from './database.js';
+import { appendInput, lastInput } from './inbox.js';
 import { findTurn, turnFilter } from './turns.js';
 import { FORMAT_VERSION, type SessionRecord, type TurnRecord } from './records.js';
+import { markRemoved } from './sandboxes.js';
 import type { Services } from './services.js';
 import { findSession, VISIBLE } from './sessions.js';
 import { announceStop } from './stop-notices.js';
 
 /** By then a step that was running has noticed, and Temporal lists even the newest run. */
 const SECOND_PURGE_MS = 60_000;
+
+/** A close is the inbox's last turn, so that no input can slip in behind it. Returns its number. */
+export async function appendClose(
+  db: Database,
+  session: SessionRef,
+  reason: string | null,
+): Promise<number> {
+  let last = await lastInput(db, session);
+  for (; last.kind !== 'close'; last = await lastInput(db, session)) {
+    const body = await storeContent(db, session, reason);
+    await appendInput(db, session, last, { kind: 'close', keys: ['close'], body });
+  }
+  return last.turnCount - 1;
+}
 
 /** Makes the session show what its close turn says, and stops every turn ahead of that one. */
 export async function applyClose(db: Database, close: TurnRecord): Promise<void> {
@@ -89,6 +105,7 @@ async function purge({ db, out, workflows }: Services, session: SessionRef): Pro
     db.messages.deleteMany(within(session)),
     db.segments.deleteMany(within(session)),
     discardAllContent(db, session),
+    markRemoved(db, within(session)),
     out.remove(session),
     workflows.remove(session),
   ]);

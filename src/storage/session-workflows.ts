@@ -18,9 +18,11 @@ import {
   SEARCH_ATTRIBUTES,
   SESSION_WORKFLOW,
   STATUS_QUERY,
+  WAKE_SIGNAL,
   type InputSignal,
   type SessionArgs,
   type SessionStatus,
+  type ToolRequest,
 } from '../protocol/workflow.js';
 import type { SessionRecord } from './records.js';
 
@@ -99,6 +101,13 @@ export class SessionWorkflows {
       recent &&
       (await this.call(() => handle.signal(INPUT_SIGNAL, signal).then(() => true, unlessGone)));
     if (!delivered) await this.signal(session, signal);
+  }
+
+  /** Without an open run there is nobody to wake, and the next one looks by itself. */
+  async wakeCall({ tenant, sessionId, turn, step, call }: ToolRequest): Promise<void> {
+    const request: ToolRequest = { tenant, sessionId, turn, step, call };
+    const handle = this.client.workflow.getHandle(sessionId);
+    await this.call(() => handle.signal(WAKE_SIGNAL, request).catch(unlessGone));
   }
 
   /** Starts a run unless one is open, and returns its id. It adds nothing to an open run's history. */

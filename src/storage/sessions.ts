@@ -3,6 +3,7 @@ import { NO_USAGE } from '../protocol/usage.js';
 import { insertedUnlessPresent, UNJOURNALED, within, type Database } from './database.js';
 import {
   FORMAT_VERSION,
+  type ChatStanding,
   type SessionDetails,
   type SessionRecord,
   type TurnRecord,
@@ -16,7 +17,12 @@ const OUT_JUMP = 1_000_000_000;
 const DRAFT_MS = 15 * 60_000;
 
 /** Every turn reads its session, and these can be large. */
-const WITHOUT_DETAILS = { metadataJson: 0, triggerConfigJson: 0, tagsJson: 0, configTagsJson: 0 };
+export const WITHOUT_DETAILS = {
+  metadataJson: 0,
+  triggerConfigJson: 0,
+  tagsJson: 0,
+  configTagsJson: 0,
+};
 export const VISIBLE = { purgeAt: { $exists: false } };
 
 /** A session as a caller names it: by its own id, by its external id, or by a create's key. */
@@ -134,22 +140,67 @@ export async function setTitle(db: Database, session: SessionRef, title: string)
 }
 
 export type TurnResult = Pick<SessionRecord, 'usage'> &
-  Partial<Pick<SessionRecord, 'head' | 'messageCount' | 'lastTurn' | 'pendingJson' | 'state'>>;
+  Partial<Pick<SessionRecord, 'head' | 'messageCount' | 'lastTurn' | 'state' | 'memory'>> & {
+    /** Without it, the session stands as it did. */
+    standing?: ChatStanding;
+  };
+
+const STANDING_FIELDS: Record<keyof ChatStanding, 1> = {
+  pendingJson: 1,
+  pendingSince: 1,
+  suspendAt: 1,
+  saveAt: 1,
+  alarmAt: 1,
+  sharedFields: 1,
+  unstarted: 1,
+  external: 1,
+};
 
 /** The one write that makes a turn part of its session. Only the first call has an effect. */
 export async function finishTurn(
   db: Database,
   turn: TurnRef,
-  result: TurnResult,
+  { standing, ...result }: TurnResult,
   outNext: number,
 ): Promise<void> {
+  const gone = Object.entries(STANDING_FIELDS).filter(
+    ([name]) => standing && standing[name as keyof ChatStanding] === undefined,
+  );
   await db.sessions.updateOne(
     { ...within(turn), turnsStored: turn.turn },
     {
-      $set: { ...result, turnsStored: turn.turn + 1, updatedAt: new Date() },
+      $set: { ...result, ...standing, turnsStored: turn.turn + 1, updatedAt: new Date() },
+      $unset: Object.fromEntries(gone),
       $max: { outNext },
     },
   );
+}
+
+/** Changes the session's revision, so that other viewers load the history again. */
+export async function touchSession(db: Database, session: SessionRef): Promise<void> {
+  await db.sessions.updateOne(named(session), { $inc: { touches: 1 } }, UNJOURNALED);
+}
+
+/** This query spans tenants. */
+export function dueAlarms(db: Database, limit: number): Promise<SessionRecord[]> {
+  return db.sessions
+    .find({ alarmAt: { $lte: new Date() } }, WITHOUT_DETAILS)
+    .sort({ alarmAt: 1 })
+    .limit(limit)
+    .lean<SessionRecord[]>();
+}
+
+/** Without a time, it removes the alarm. False when a turn or another sweeper was first. */
+export async function moveAlarm(
+  db: Database,
+  { alarmAt, turnsStored, ...session }: SessionRecord,
+  to: Date | undefined,
+): Promise<boolean> {
+  const { matchedCount } = await db.sessions.updateOne(
+    { ...within(session), alarmAt, turnsStored },
+    to ? { alarmAt: to } : { $unset: { alarmAt: 1 } },
+  );
+  return matchedCount > 0;
 }
 
 /** `floor` is a `.out` number above every one that a lost log can have given out. */

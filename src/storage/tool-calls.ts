@@ -1,7 +1,7 @@
 import { SupersededError } from '../protocol/errors.js';
 import type { ToolRequest } from '../protocol/workflow.js';
 import type { Database } from './database.js';
-import type { CallRecord, Content, TurnRecord } from './records.js';
+import type { CallRecord, Content, JournalRecord, TurnRecord } from './records.js';
 import { unlessSuperseded, type Claim } from './turns.js';
 
 export type CallClaim = Claim & ToolRequest;
@@ -40,6 +40,28 @@ export function beginCall(db: Database, claim: CallClaim): Promise<TurnRecord | 
       { returnDocument: 'after' },
     )
     .lean();
+}
+
+/** Records where a command starts, before it does, so that it can never start anywhere else. */
+export async function placeCall(
+  db: Database,
+  claim: CallClaim,
+  place: string,
+): Promise<'here' | 'elsewhere' | 'stopped'> {
+  const name = field(claim, 'place');
+  const isFree = {
+    stoppedAt: { $exists: false },
+    $or: [{ [name]: { $exists: false } }, { [name]: place }],
+  };
+  const { collection } = db.inputs;
+  const { matchedCount } = await collection.updateOne(
+    { ...callFilter(claim), ...isFree },
+    { $set: { [name]: place } },
+  );
+  if (matchedCount > 0) return 'here';
+  const record = await collection.findOne<TurnRecord>(callFilter(claim));
+  if (!record) throw new SupersededError();
+  return record.stoppedAt === undefined ? 'elsewhere' : 'stopped';
 }
 
 /** Shuts out the attempt that began the call. False if it has shown life since `seen` was read. */
@@ -87,6 +109,18 @@ export function releaseCall(db: Database, claim: CallClaim, attempt: number): Pr
   });
 }
 
-export function finishCall(db: Database, claim: CallClaim, result: Content): Promise<void> {
-  return updateCall(db, claim, { $set: { [field(claim, 'result')]: result } });
+/** What the tool has changed through its context counts by the same write as its result. */
+export async function finishCall(
+  db: Database,
+  claim: CallClaim,
+  result: Content,
+  entry?: JournalRecord,
+): Promise<void> {
+  const $set = { [field(claim, 'result')]: result };
+  if (entry) {
+    const once = { ...callFilter(claim), 'journal.key': { $ne: entry.key } };
+    const update: object = { $set, $push: { journal: entry } };
+    if ((await db.inputs.collection.updateOne(once, update)).matchedCount > 0) return;
+  }
+  await updateCall(db, claim, { $set });
 }

@@ -1,5 +1,6 @@
 import { SupersededError } from '../protocol/errors.js';
 import type { TurnRef } from '../protocol/ids.js';
+import { sumUsage, type Usage } from '../protocol/usage.js';
 import type { StepRequest } from '../protocol/workflow.js';
 import { UNJOURNALED, within, type Database } from './database.js';
 import type { RetryState, StepRecord, TurnRecord } from './records.js';
@@ -17,6 +18,10 @@ export function turnFilter(turn: TurnRef): TurnRef {
 
 export function unlessSuperseded(claim: Claim): TurnRef & { fence: { $lte: number } } {
   return { ...turnFilter(claim), fence: { $lte: claim.fence } };
+}
+
+export function usageOf({ steps, sideCalls = [] }: TurnRecord): Usage {
+  return sumUsage([...steps, ...sideCalls].map(({ usage }) => usage));
 }
 
 export function findTurn(db: Database, turn: TurnRef): Promise<TurnRecord | null> {
@@ -57,9 +62,32 @@ export function saveRetryState(db: Database, claim: Claim, retry: RetryState): P
   return updateTurn(db, claim, { retry });
 }
 
+/** Gives the reply an id other than the one that the API chose, or an action's reply its first. */
+export function nameReply(
+  db: Database,
+  claim: Claim,
+  names: Pick<TurnRecord, 'replyId' | 'firstReplyId'>,
+): Promise<void> {
+  return updateTurn(db, claim, names);
+}
+
 export type Commit = Pick<
   TurnRecord,
-  'segment' | 'outFirst' | 'calls' | 'outcome' | 'replyPosition' | 'state'
+  | 'segment'
+  | 'outFirst'
+  | 'calls'
+  | 'sequential'
+  | 'journalShown'
+  | 'answeredUpTo'
+  | 'concluded'
+  | 'outcome'
+  | 'replyPosition'
+  | 'rewrites'
+  | 'state'
+  | 'memory'
+  | 'standing'
+  | 'run'
+  | 'eraseAt'
 > & {
   /** Absent when the turn ends without another model call. */
   step?: StepRecord;

@@ -1,17 +1,18 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { GracefulShutdownPeriodExpiredError, type Worker } from '@temporalio/worker';
 import type { Logger } from 'pino';
 import { createActivities } from '../activities/index.js';
-import type { Definition } from '../activities/runtime.js';
+import type { Definition, Runtime } from '../activities/runtime.js';
 import { modelNames } from '../activities/step-usage.js';
 import { TurnLoader } from '../activities/turn-loader.js';
 import type { AgentSummary } from '../protocol/chat-responses.js';
 import type { WorkerSettings } from '../protocol/settings.js';
+import type { Plan } from '../sandbox/host/plan.js';
 import { isAgent } from '../sdk/define-agent.js';
 import { REGISTER_EVERY_MS, registerAgents } from '../storage/agents.js';
-import { asOutage } from '../storage/database.js';
 import { Services, waitForService } from '../storage/services.js';
 import { listenForStops } from '../storage/stop-notices.js';
+import { checkedPlans, hostSandboxes } from './host-sandboxes.js';
+import { repeat } from './repeat.js';
 import { clean, CLEAN_EVERY_MS, sweep, SWEEP_EVERY_MS } from './sweeper.js';
 import { createTemporalWorker } from './temporal-worker.js';
 
@@ -34,17 +35,24 @@ export function startWorker(
   const { signal } = closing;
   const register = (): Promise<void> =>
     registerAgents(services.db, settings.taskQueue, agents.map(summarize));
-  const activities = createActivities({
+  const { taskQueue, sandboxHostTimeoutMs: hostTimeoutMs } = settings;
+  const runtime: Runtime = {
     definitions: new Map(agents.map((agent) => [agent.id, agent])),
     db: services.db,
     out: services.out,
+    workflows: services.workflows,
     turns: new TurnLoader(services.db),
     onStop: listenForStops(services.subscriber),
     outRetentionMs: settings.outRetentionMs,
+    sandboxes: { services, taskQueue, hostTimeoutMs },
     log,
-  });
+  };
+  const activities = createActivities(runtime);
+  let fault: unknown;
+  let plans = new Map<string, Plan>();
 
   async function start(): Promise<Worker> {
+    plans = await checkedPlans(runtime, log);
     await services.prepare(log, signal);
     const worker = await waitForService('Temporal', settings.temporalAddress, { log, signal }, () =>
       createTemporalWorker(settings, activities, log),
@@ -60,7 +68,20 @@ export function startWorker(
     void repeat(() => sweep(services, settings), SWEEP_EVERY_MS, log, signal);
     void repeat(() => clean(services), CLEAN_EVERY_MS, log, signal);
     void repeat(register, REGISTER_EVERY_MS, log, signal);
-    await running;
+    if (plans.size === 0) return running;
+
+    // Either's failure ends both. The host stays for as long as this worker's tools may call it.
+    const drained = new AbortController();
+    const hosting = hostSandboxes(settings, runtime, {
+      plans,
+      activities,
+      signal: drained.signal,
+    }).catch((error: unknown) => {
+      if (drained.signal.aborted) return;
+      fault = error;
+      closing.abort();
+    });
+    await running.finally(() => (drained.abort(), hosting));
   }
 
   const started = start();
@@ -70,6 +91,9 @@ export function startWorker(
       if (!signal.aborted) throw error;
       if (error instanceof GracefulShutdownPeriodExpiredError)
         log.warn('some work did not hand over in time');
+    })
+    .then(() => {
+      if (fault) throw fault as Error;
     })
     .finally(() => {
       closing.abort();
@@ -93,24 +117,17 @@ export function startWorker(
   };
 }
 
-async function repeat(
-  task: () => Promise<void>,
-  everyMs: number,
-  log: Logger,
-  signal: AbortSignal,
-): Promise<void> {
-  while (await sleep(everyMs, true, { signal }).catch(() => false)) {
-    await task().catch((error: unknown) => {
-      // Outages are reported by the work that waits for them.
-      if (!signal.aborted)
-        log[asOutage(error) ? 'debug' : 'error']({ err: error }, 'background task failed');
-    });
-  }
-}
-
 function summarize(definition: Definition): AgentSummary {
   const common = { id: definition.id, description: definition.description ?? null };
   if (!isAgent(definition)) return { ...common, kind: 'raw', model: null, tools: [] };
-  const { model, tools = {} } = definition;
-  return { ...common, kind: 'chat', model: modelNames(model).modelId, tools: Object.keys(tools) };
+  const { model, tools = {}, whileBusy } = definition;
+  return {
+    ...common,
+    kind: 'chat',
+    model: model ? modelNames(model).modelId : null,
+    tools: Object.keys(tools),
+    whileBusy: whileBusy && [whileBusy].flat(),
+    sandbox: definition.sandbox && true,
+    preloads: definition.onPreload && true,
+  };
 }

@@ -1,9 +1,11 @@
 import type { ServiceSettings } from '../protocol/settings.js';
+import { eraseUpTo } from '../storage/erasure.js';
 import { overdueTurns, postponeWake } from '../storage/inbox.js';
 import { expiryOf, removeExpiredSegments, tidyTurn } from '../storage/segments.js';
 import type { Services } from '../storage/services.js';
 import { carryOutClose, purgeDueSessions } from '../storage/session-ending.js';
 import { findSession } from '../storage/sessions.js';
+import { ringAlarms } from './alarms.js';
 
 export const SWEEP_EVERY_MS = 1_000;
 export const CLEAN_EVERY_MS = 3_000;
@@ -16,6 +18,7 @@ const CLEAN_BATCH = 1_000;
  */
 export async function sweep(services: Services, settings: ServiceSettings): Promise<void> {
   const { db, workflows } = services;
+  await ringAlarms(services, SWEEP_BATCH);
   const turns = await overdueTurns(db, SWEEP_BATCH);
   // While Temporal is away the turns stay due, so they are signalled as soon as it is back.
   if (turns.length > 0) await workflows.ping();
@@ -25,6 +28,7 @@ export async function sweep(services: Services, settings: ServiceSettings): Prom
     if (!session) continue;
     if (session.turnsStored > turn.turn) {
       await tidyTurn(db, turn, expiryOf(session, settings.outRetentionMs, turn));
+      if (turn.eraseAt && turn.eraseAt <= new Date()) await eraseUpTo(services, session, turn);
     } else if (turn.kind === 'close') {
       await carryOutClose(services, turn, turn.turn);
     } else {

@@ -25,6 +25,8 @@ function installRuntime(log: Logger): void {
     message: string,
     { error, ...fields }: LogMetadata = {},
   ): void => {
+    // A host's own queue is meant to have none.
+    if (message.startsWith('No workflows registered')) return;
     const method = level === 'ERROR' ? 'error' : level === 'WARN' ? 'warn' : 'debug';
     log[method]({ ...fields, err: error as unknown, taskToken: undefined }, message);
   };
@@ -47,10 +49,12 @@ function installRuntime(log: Logger): void {
   });
 }
 
+/** On a host's own queue it runs no workflows. */
 export async function createTemporalWorker(
   settings: WorkerSettings,
   activities: Activities,
   log: Logger,
+  hostQueue?: string,
 ): Promise<Worker> {
   installRuntime(log);
   const connection = await NativeConnection.connect({ address: settings.temporalAddress });
@@ -58,11 +62,13 @@ export async function createTemporalWorker(
     return await Worker.create({
       connection,
       namespace: settings.temporalNamespace,
-      taskQueue: settings.taskQueue,
-      workflowBundle: { codePath: WORKFLOW_BUNDLE },
+      taskQueue: hostQueue ?? settings.taskQueue,
+      workflowBundle: hostQueue ? undefined : { codePath: WORKFLOW_BUNDLE },
       activities,
       maxConcurrentActivityTaskExecutions: settings.maxActivities,
       maxCachedWorkflows: 500,
+      // They share one thread. A starved worker that took more would let each time out in its queue.
+      maxConcurrentWorkflowTaskExecutions: 10,
       // Each open poll of a frozen worker swallows one task for a heartbeat timeout, so keep few.
       maxConcurrentActivityTaskPolls: 2,
       maxConcurrentWorkflowTaskPolls: 4,

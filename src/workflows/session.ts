@@ -9,14 +9,17 @@ import {
   DEFAULT_TURN_TIMEOUT_MS,
   INPUT_SIGNAL,
   STATUS_QUERY,
+  WAKE_SIGNAL,
   type InputSignal,
   type SessionArgs,
   type SessionStatus,
+  type ToolRequest,
 } from '../protocol/workflow.js';
 import { IdleTimer } from './idle-timer.js';
 import { Turn } from './turn.js';
 
 const inputSignal = defineSignal<[InputSignal]>(INPUT_SIGNAL);
+const wakeSignal = defineSignal<[ToolRequest]>(WAKE_SIGNAL);
 const statusQuery = defineQuery<SessionStatus>(STATUS_QUERY);
 
 /**
@@ -33,6 +36,9 @@ export async function everturnSession(args: SessionArgs): Promise<void> {
     state.turnCount = Math.max(state.turnCount, turn + 1);
     // A turn that has not begun finds its stop in the inbox.
     if (stop && turn === state.nextTurn) running?.interrupt();
+  });
+  setHandler(wakeSignal, ({ turn, call }) => {
+    if (turn === state.nextTurn) running?.wake(call);
   });
   setHandler(statusQuery, () => ({
     state: running ? 'running' : 'idle',
@@ -57,6 +63,7 @@ export async function everturnSession(args: SessionArgs): Promise<void> {
       state.nextTurn += 1;
       state.turnTimeoutMs = verdict.turnTimeoutMs ?? state.turnTimeoutMs;
       running = undefined;
+      if (verdict.endsRun && !hasWork()) return;
     }
 
     const { historyLength, continueAsNewSuggested } = workflowInfo();

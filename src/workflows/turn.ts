@@ -1,7 +1,10 @@
 import {
   ActivityCancellationType,
+  ActivityFailure,
   CancellationScope,
+  condition,
   proxyActivities,
+  TimeoutFailure,
   type ActivityOptions,
 } from '@temporalio/workflow';
 import type { Activities } from '../activities/index.js';
@@ -10,14 +13,20 @@ import type {
   SessionStatus,
   StepRequest,
   StepVerdict,
+  ToolRequest,
+  ToolWait,
   TurnEnd,
 } from '../protocol/workflow.js';
 
-/** One turn: a model step, then its tool calls side by side, until a step says that it is done. */
+/** After this, any worker looks whether the host is still there. */
+const HOST_PICK_UP_MS = 3_000;
+
+/** One turn: a model step, then its tool calls, until a step says that it is done. */
 export class Turn {
   waitingFor: SessionStatus['waitingFor'] = { kind: 'input' };
   private scope: CancellationScope | undefined;
   private interrupted = false;
+  private readonly woken = new Set<number>();
 
   constructor(
     private readonly session: SessionArgs,
@@ -30,6 +39,11 @@ export class Turn {
     if (this.interrupted) return;
     this.interrupted = true;
     this.scope?.cancel();
+  }
+
+  /** The command that this call waits for has ended. */
+  wake(call: number): void {
+    this.woken.add(call);
   }
 
   /** Runs one step and its tool calls. */
@@ -62,21 +76,38 @@ export class Turn {
       this.waitingFor = { kind: 'tools', tools: [...pending].map(({ toolName }) => toolName) };
     };
     showPending();
+    const run = async (call: (typeof verdict.calls)[number]): Promise<void> => {
+      await this.runCall({ ...request, step: verdict.step, call: call.call }, call.toolName);
+      pending.delete(call);
+      showPending();
+    };
     // However a call ends, the next step gives it a result that the model can read.
-    await Promise.allSettled(
-      verdict.calls.map(async (call) => {
-        const { runTool } = this.activities(`tool: ${call.toolName}`);
-        await runTool({ ...request, step: verdict.step, call: call.call });
-        pending.delete(call);
-        showPending();
-      }),
-    );
+    const groups = verdict.sequential ? verdict.calls.map((call) => [call]) : [verdict.calls];
+    for (const group of groups) await Promise.allSettled(group.map(run));
     return verdict;
   }
 
-  private activities(summary: string): Activities {
+  /** Most calls take one activity. A command may move to its host, and be waited for here. */
+  private async runCall(request: ToolRequest, toolName: string): Promise<void> {
+    for (let wait: ToolWait | void = {}; wait;) {
+      if (wait.waitMs) await condition(() => this.woken.has(request.call), wait.waitMs);
+      this.woken.delete(request.call);
+      const queue: string | undefined = wait.queue;
+      try {
+        wait = await this.activities(`tool: ${toolName}`, queue).runTool(request);
+      } catch (error) {
+        const hostIsAway =
+          error instanceof ActivityFailure && error.cause instanceof TimeoutFailure;
+        if (!queue || !hostIsAway) throw error;
+        wait = {};
+      }
+    }
+  }
+
+  private activities(summary: string, taskQueue?: string): Activities {
     const options: ActivityOptions = {
       summary,
+      ...(taskQueue && { taskQueue, scheduleToStartTimeout: HOST_PICK_UP_MS }),
       heartbeatTimeout: this.session.heartbeatTimeoutMs,
       // The agent's own timeouts apply inside the activity.
       startToCloseTimeout: '30 days',

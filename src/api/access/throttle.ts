@@ -2,12 +2,11 @@ import { createHash } from 'node:crypto';
 import type { ServerResponse } from 'node:http';
 import { RateLimiterMemory, RateLimiterRedis, RateLimiterRes } from 'rate-limiter-flexible';
 import { RequestError } from '../../protocol/errors.js';
+import { MAX_TIMER_MS } from '../../protocol/limits.js';
 import { StreamSlots } from '../../storage/stream-slots.js';
 import type { ApiContext } from '../context.js';
 import type { Caller } from './caller.js';
 
-/** Node's timers fire at once when given more. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
 const STREAM_RETRY_MS = 5_000;
 
 interface Allowance {

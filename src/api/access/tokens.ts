@@ -11,6 +11,7 @@ const ISSUER = 'https://id.trigger.dev';
 const AUDIENCE = 'https://api.trigger.dev';
 /** Another audience, so that a snapshot's address is no token and a token opens no snapshot. */
 const SNAPSHOT_AUDIENCE = 'everturn:snapshot';
+const PREVIEW_AUDIENCE = 'everturn:preview';
 
 const MAX_LIFE_MS = 30 * 86_400_000;
 const SNAPSHOT_LIFE_S = 60;
@@ -84,6 +85,25 @@ export async function verifySnapshotPass(
 ): Promise<{ tenant: string; sessionId: string }> {
   const { tenant, payload } = await verify(keys, pass, SNAPSHOT_AUDIENCE);
   return { tenant, sessionId: String(payload.sessionId) };
+}
+
+export function signPreviewPass(
+  signer: TenantKey,
+  target: { sessionId: string; port: number },
+  endsAtMs: number,
+): Promise<string> {
+  return sign(signer, PREVIEW_AUDIENCE, { ...target, exp: Math.floor(endsAtMs / 1000) });
+}
+
+/** `caller` serves to count the requests, as those of one token. */
+export async function verifyPreviewPass(
+  keys: Keyring,
+  pass: string,
+): Promise<{ caller: TenantKey & { token: Token }; sessionId: string; port: number }> {
+  const { payload, ...signer } = await verify(keys, pass, PREVIEW_AUDIENCE);
+  const sessionId = String(payload.sessionId);
+  const token = { scopes: [], claims: { preview: sessionId }, expiresAtMs: payload.exp! * 1000 };
+  return { caller: { ...signer, token }, sessionId, port: Number(payload.port) };
 }
 
 function sign({ tenant, key }: TenantKey, audience: string, payload: JWTPayload): Promise<string> {

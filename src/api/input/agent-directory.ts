@@ -17,13 +17,15 @@ export class AgentDirectory {
     return agents;
   }
 
-  async require(tenant: string, agentId: string): Promise<AgentSummary> {
+  async find(tenant: string, agentId: string): Promise<AgentSummary | undefined> {
     const isMeant = ({ id }: AgentSummary): boolean => id === agentId;
-    const recent = this.recent.get(tenant);
-    const agents = recent?.some(isMeant) ? recent : await this.list(tenant);
-    const agent = agents.find(isMeant);
+    return this.recent.get(tenant)?.find(isMeant) ?? (await this.list(tenant)).find(isMeant);
+  }
+
+  async require(tenant: string, agentId: string): Promise<AgentSummary> {
+    const agent = await this.find(tenant, agentId);
     if (agent) return agent;
-    const known = agents.map(({ id }) => id);
+    const known = (this.recent.get(tenant) ?? []).map(({ id }) => id);
     const hint =
       known.length > 0
         ? `Known agents: ${known.join(', ')}.`

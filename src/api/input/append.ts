@@ -9,8 +9,9 @@ import { claimsJsonOf, type Caller } from '../access/caller.js';
 import { parseJson } from '../body.js';
 import type { ApiContext } from '../context.js';
 import { closedError, noSuchSession } from '../sessions.js';
+import { whileBusy } from './busy.js';
 import { readChatRecord, type ChatRequest } from './chat-record.js';
-import type { Inbox, Intake, Offer } from './intake.js';
+import { isEmptyChat, type Inbox, type Intake, type Offer } from './intake.js';
 import { answersTurn, messageTurn, notPending } from './messages.js';
 
 /** Stores any text as a record of `.in`, and returns its number. */
@@ -40,17 +41,18 @@ async function chatOffer(
   intake: Intake,
   session: SessionRecord,
   request: ChatRequest,
-  { last, known }: Inbox,
+  inbox: Inbox,
 ): Promise<Omit<Offer, 'text'>> {
   switch (request.kind) {
     case 'message': {
       const { payload, messageIds } = request;
-      if (!payload.message && session.head === null && last.turnCount === session.turnsStored)
+      if (!payload.message && isEmptyChat(session, inbox))
         throw new RequestError(
           'invalid_request',
           'payload.trigger: the chat has no message to answer again',
         );
-      return messageTurn(payload, known.length > 0 ? [] : messageIds);
+      const offer = messageTurn(payload, inbox.known.length > 0 ? [] : messageIds);
+      return { ...offer, ...(await whileBusy(intake, session, inbox, offer, request.whileBusy)) };
     }
     case 'answers': {
       const callIds = await intake.openCallsAnsweredBy(session, request.message);
@@ -60,6 +62,11 @@ async function chatOffer(
     case 'stop':
       return { keys: [], stops: (await intake.turnToStop(session))?.turn };
     case 'preload':
+      if (
+        inbox.last.turnCount === 0 &&
+        (await intake.agents.find(session.tenant, session.agentId))?.preloads
+      )
+        return { kind: 'preload', keys: [] };
       intake.warmUp(session);
       return { keys: [] };
     case 'nothing':

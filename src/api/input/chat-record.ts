@@ -1,4 +1,5 @@
 import type { UIMessage } from 'ai';
+import type { BusyMode } from '../../protocol/control.js';
 import { RequestError } from '../../protocol/errors.js';
 import { checkDepth, parseField } from '../../protocol/fields.js';
 import type { MessagePayload } from '../../protocol/input.js';
@@ -7,7 +8,7 @@ import { checkedAnswers, checkedUserMessage } from './messages.js';
 
 /** What a record asks of a chat agent. */
 export type ChatRequest =
-  | { kind: 'message'; payload: MessagePayload; messageIds: string[] }
+  | { kind: 'message'; payload: MessagePayload; messageIds: string[]; whileBusy?: BusyMode }
   | { kind: 'answers'; message: UIMessage }
   | { kind: 'stop' | 'action' | 'handover' | 'preload' | 'nothing' };
 
@@ -25,14 +26,19 @@ export function readChatRecord(text: string): ChatRequest {
 
 export function readPayload(raw: unknown, ...field: string[]): ChatRequest {
   const trigger = (raw as { trigger?: unknown } | null | undefined)?.trigger;
-  if (trigger === 'action' || trigger === 'preload') return { kind: trigger };
+  if (trigger === 'action' || trigger === 'preload') {
+    checkDepth(raw, ...field);
+    return { kind: trigger };
+  }
   if (trigger !== 'submit-message' && trigger !== 'regenerate-message') return { kind: 'nothing' };
 
-  const { messageId } = parseField(payloadSchema, raw, ...field);
+  const { messageId, ...options } = parseField(payloadSchema, raw, ...field);
+  const whileBusy = options.whileBusy ?? undefined;
   const { chatId, message, precedingMessages, metadata } = raw as MessagePayload;
   checkDepth(metadata, ...field, 'metadata');
   const common: MessagePayload = { chatId, trigger, messageId: messageId ?? undefined };
-  if (trigger === 'regenerate-message') return { kind: 'message', payload: common, messageIds: [] };
+  if (trigger === 'regenerate-message')
+    return { kind: 'message', payload: common, messageIds: [], whileBusy };
 
   if (!message)
     throw new RequestError(
@@ -44,5 +50,10 @@ export function readPayload(raw: unknown, ...field: string[]): ChatRequest {
   if (message.role === 'assistant')
     return { kind: 'answers', message: checkedAnswers(message, ...field, 'message') };
   const checked = checkedUserMessage(message, ...field, 'message');
-  return { kind: 'message', payload: { ...common, message: checked }, messageIds: [checked.id] };
+  return {
+    kind: 'message',
+    payload: { ...common, message: checked },
+    messageIds: [checked.id],
+    whileBusy,
+  };
 }

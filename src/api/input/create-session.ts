@@ -1,14 +1,12 @@
 import type { UIMessage } from 'ai';
 import type { z } from 'zod';
-import { pendingOf } from '../../protocol/answers.js';
 import { RequestError } from '../../protocol/errors.js';
 import { checkDepth } from '../../protocol/fields.js';
 import { MAX_RECORD_BYTES } from '../../protocol/limits.js';
 import type { createSessionSchema } from '../../protocol/session-requests.js';
 import { storeContent } from '../../storage/content.js';
 import type { Database } from '../../storage/database.js';
-import { appendInput, messageKey } from '../../storage/inbox.js';
-import { addMessages } from '../../storage/messages.js';
+import { appendInput } from '../../storage/inbox.js';
 import type { SessionDetails } from '../../storage/records.js';
 import {
   findSession,
@@ -22,12 +20,14 @@ import { tooLarge } from '../body.js';
 import type { ApiContext } from '../context.js';
 import { closedError } from '../sessions.js';
 import type { AgentDirectory } from './agent-directory.js';
-import { readPayload, type ChatRequest } from './chat-record.js';
-import { checkedHistory } from './imported-history.js';
-import { messageTurn, titleOf } from './messages.js';
+import { readPayload } from './chat-record.js';
+import { beginWith, checkedHistory, storeHistory } from './imported-history.js';
+import type { Offer } from './intake.js';
+import { messageTurn } from './messages.js';
 
 type CreateBody = z.input<typeof createSessionSchema>;
-type Opening = Extract<ChatRequest, { kind: 'message' }>;
+/** The turn that a chat is created with. */
+type Opening = Omit<Offer, 'text'>;
 
 /** Stands in while Temporal is away. The session is stored, and its input will be answered. */
 const PENDING_RUN_ID = 'run_pending';
@@ -74,10 +74,10 @@ export async function createSession(
       if (session) return withRun(session, true, workflows.start(session));
       continue;
     }
-    const { kind } = await agents.require(tenant, agentId);
+    const { kind, preloads } = await agents.require(tenant, agentId);
     const session = newSession({ tenant, ...name, agentId, kind, type }, settings);
-    const opening = kind === 'chat' ? openingOf(body) : undefined;
     const history = await checkedHistory(body.history ?? [], kind);
+    const opening = kind === 'chat' ? openingOf(body, history, preloads) : undefined;
     const fill = prefill(db, session, history, opening, body);
     if (!(await insertSession(db, session, fill))) continue;
     const run = opening ? workflows.signal(session, { turn: 0 }) : workflows.start(session);
@@ -109,10 +109,18 @@ export function settingsOf({
   };
 }
 
-function openingOf({ triggerConfig: { basePayload } }: CreateBody): Opening | undefined {
+function openingOf(
+  { triggerConfig: { basePayload } }: CreateBody,
+  history: UIMessage[],
+  preloads = false,
+): Opening | undefined {
+  if (basePayload.trigger === 'preload' && preloads) return { kind: 'preload', keys: [] };
   if (basePayload.trigger !== 'submit-message' || !basePayload.message) return undefined;
   const request = readPayload(basePayload, 'triggerConfig', 'basePayload');
-  if (request.kind === 'message') return request;
+  if (request.kind === 'message') {
+    const newIds = request.messageIds.filter((id) => !history.some((old) => old.id === id));
+    return messageTurn(request.payload, newIds);
+  }
   throw new RequestError(
     'invalid_request',
     'triggerConfig.basePayload.message.role: must be "user"',
@@ -127,27 +135,14 @@ function prefill(
   opening: Opening | undefined,
   { triggerConfig, token }: CreateBody,
 ): (() => Promise<void>) | undefined {
-  const last = history.at(-1);
-  if (!last && !opening) return undefined;
-  const title = titleOf(history.find(({ role }) => role === 'user') ?? opening?.payload.message);
+  if (history.length === 0 && !opening) return undefined;
+  const { title, ...turn } = opening ?? { keys: [] };
   session.titleJson = title && JSON.stringify(title);
-  if (last) {
-    session.head = history.length - 1;
-    session.messageCount = history.length;
-    session.pendingJson = JSON.stringify(pendingOf(last));
-  }
+  beginWith(session, history);
 
   return async () => {
-    const importedIds = history.map(({ id }) => id);
-    if (last) {
-      await addMessages(db, session, history, { parent: null, last: history.length - 1 });
-      // A client that sends the whole history must not have these taken for new.
-      const record = { keys: importedIds.map(messageKey), body: { json: '' } };
-      await appendInput(db, session, { seq: -3, turnCount: 0 }, record);
-    }
+    await storeHistory(db, session, history);
     if (!opening) return;
-    const newIds = opening.messageIds.filter((id) => !importedIds.includes(id));
-    const { title: _title, ...turn } = messageTurn(opening.payload, newIds);
     const record = { kind: 'message', payload: triggerConfig.basePayload };
     await appendInput(
       db,

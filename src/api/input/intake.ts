@@ -1,9 +1,10 @@
-import { answersIn, answerTo, type Pending } from '../../protocol/answers.js';
 import type { UIMessage } from 'ai';
+import { answersIn, answerTo } from '../../protocol/answers.js';
+import type { PendingCall } from '../../protocol/control.js';
 import { RequestError } from '../../protocol/errors.js';
-import type { InputRecord } from '../../protocol/input.js';
+import type { InputRecord, TurnKind } from '../../protocol/input.js';
 import type { InputSignal } from '../../protocol/workflow.js';
-import { discardContent, storeContent, storeText } from '../../storage/content.js';
+import { discardContent, storeText } from '../../storage/content.js';
 import { within } from '../../storage/database.js';
 import {
   appendInput,
@@ -16,13 +17,17 @@ import {
   type KnownInput,
   type NewInput,
 } from '../../storage/inbox.js';
+import { openCallsOf, pendingIn } from '../../storage/pending-calls.js';
 import type { SessionRecord, TurnRecord } from '../../storage/records.js';
-import { carryOutClose } from '../../storage/session-ending.js';
+import { appendClose, carryOutClose } from '../../storage/session-ending.js';
 import { findSession, setTitle } from '../../storage/sessions.js';
 import { announceStop } from '../../storage/stop-notices.js';
+import { announceSteering } from '../../storage/waiting-turns.js';
 import type { ApiContext } from '../context.js';
 import { closedError } from '../sessions.js';
-import { KeyedQueue } from './keyed-queue.js';
+import type { AgentDirectory } from './agent-directory.js';
+import { KeyedQueue } from '../../storage/keyed-queue.js';
+import { serverOnlyError } from './messages.js';
 
 /** A record for `.in`, before it has a number. */
 export type Offer = Omit<NewInput, 'body'> & { text: string; title?: string };
@@ -35,6 +40,8 @@ export interface Inbox {
   /** The records that hold one of the keys that were asked about. */
   known: KnownInput[];
 }
+
+const UNSTOPPABLE: TurnKind[] = ['command', 'preload', 'suspend', 'save'];
 
 interface AcceptOptions {
   partId?: string;
@@ -53,7 +60,10 @@ export class Intake {
   // A stop that follows its send closely must not overtake it.
   private readonly queue = new KeyedQueue();
 
-  constructor(private readonly context: ApiContext) {}
+  constructor(
+    private readonly context: ApiContext,
+    readonly agents: AgentDirectory,
+  ) {}
 
   inArrivalOrder<Result>(tenant: string, id: string, task: () => Promise<Result>): Promise<Result> {
     return this.queue.run(`${tenant}/${id}`, task);
@@ -110,25 +120,27 @@ export class Intake {
    * stopped and a message has come since, the stop is meant for the newer message.
    */
   async turnToStop(session: SessionRecord): Promise<TurnRecord | undefined> {
-    const turns = await this.unfinished(session);
+    const turns = (await this.unfinished(session)).filter(
+      ({ kind, skipped }) => !skipped && !UNSTOPPABLE.includes(kind),
+    );
     let target = turns[0];
     for (const turn of turns) if (turn.seq > (target?.stoppedAt ?? Infinity)) target = turn;
     return target;
   }
 
-  /** The ids of the calls that `message` answers, of those that wait and have no answer yet. */
+  /** The calls that wait and have no answer yet. */
+  async openCalls(session: SessionRecord): Promise<PendingCall[]> {
+    return openCallsOf(session, await this.unfinished(session));
+  }
+
+  /** The ids of those that a chat's own `message` answers. */
   async openCallsAnsweredBy(session: SessionRecord, message: UIMessage): Promise<string[]> {
-    const pending = JSON.parse(session.pendingJson ?? 'null') as Pending | null;
-    const unfinished = await this.unfinished(session);
-    if (pending?.messageId !== message.id || unfinished.some(({ kind }) => kind === 'message'))
-      return [];
-    const taken = unfinished.flatMap(
-      ({ answeredJson = '[]' }) => JSON.parse(answeredJson) as string[],
-    );
+    if (pendingIn(session).messageId !== message.id) return [];
     const answers = answersIn(message);
-    return pending.calls
-      .filter((call) => !taken.includes(call.toolCallId) && answerTo(call, answers))
-      .map(({ toolCallId }) => toolCallId);
+    const calls = (await this.openCalls(session)).filter((call) => answerTo(call, answers));
+    const reserved = calls.find(({ serverOnly }) => serverOnly);
+    if (reserved) throw serverOnlyError(reserved);
+    return calls.map(({ toolCallId }) => toolCallId);
   }
 
   /** Starts a run for the input that is expected. If that fails, the input will start one. */
@@ -140,18 +152,13 @@ export class Intake {
     return turnsFrom(this.context.services.db, session, session.turnsStored);
   }
 
-  /** A close is the inbox's last turn, so that no input can slip in behind it. Returns its number. */
+  /** Returns the number of the close's turn. */
   async close(session: SessionRecord, reason: string | null): Promise<number> {
     const { services } = this.context;
-    const { db } = services;
-    let last = await lastInput(db, session);
-    for (; last.kind !== 'close'; last = await lastInput(db, session)) {
-      const body = await storeContent(db, session, reason);
-      await appendInput(db, session, last, { kind: 'close', keys: ['close'], body });
-    }
-    await carryOutClose(services, session, last.turnCount - 1);
+    const turn = await appendClose(services.db, session, reason);
+    await carryOutClose(services, session, turn);
     services.out.announce(session, 'in');
-    return last.turnCount - 1;
+    return turn;
   }
 
   /** Undefined when another record was first. */
@@ -175,6 +182,7 @@ export class Intake {
     }
     const turn = input.kind && last.turnCount;
     if (turn !== undefined) this.signal(session, { turn });
+    if (input.steer) await announceSteering(db, { ...session, turn: turn! }, session.turnsStored);
     out.announce(session, 'in');
     // The input is accepted, with or without a title.
     if (title && !session.titleJson) await setTitle(db, session, title).catch(() => {});
@@ -200,6 +208,11 @@ export class Intake {
       );
     });
   }
+}
+
+/** It has no message, and none is on its way. An app's own history may hold any number. */
+export function isEmptyChat(session: SessionRecord, { last }: Inbox): boolean {
+  return session.head === null && !session.external && last.turnCount === session.turnsStored;
 }
 
 export const STOP_TEXT = JSON.stringify({ kind: 'stop' } satisfies InputRecord);

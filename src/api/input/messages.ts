@@ -3,6 +3,7 @@ import { createHash } from 'node:crypto';
 import type { UIMessage } from 'ai';
 import { answersIn } from '../../protocol/answers.js';
 import { answersMessageSchema, userMessageSchema } from '../../protocol/chat-requests.js';
+import type { PendingCall } from '../../protocol/control.js';
 import { RequestError } from '../../protocol/errors.js';
 import { checkDepth, parseField } from '../../protocol/fields.js';
 import { newId } from '../../protocol/ids.js';
@@ -34,6 +35,13 @@ export function notPending(): RequestError {
   return new RequestError(
     'not_pending',
     'None of these tool calls is waiting for this answer. It may have one already, or the chat has gone on.',
+  );
+}
+
+export function serverOnlyError({ toolName }: PendingCall): RequestError {
+  return new RequestError(
+    'forbidden',
+    `A call of ${JSON.stringify(toolName)} is answered by the app's server, on the "answers" route with the secret key.`,
   );
 }
 

@@ -1,5 +1,6 @@
 import type { UIMessage } from 'ai';
 import { sendSchema } from '../../protocol/chat-requests.js';
+import type { BusyMode } from '../../protocol/control.js';
 import { RequestError } from '../../protocol/errors.js';
 import { checkDepth, parseField } from '../../protocol/fields.js';
 import { newId } from '../../protocol/ids.js';
@@ -16,7 +17,7 @@ interface Offered {
 
 /** What a send asks for: a new reply, the last one continued, or one that is under way or done. */
 export type Intent =
-  | { payload: MessagePayload; newIds: string[] }
+  | { payload: MessagePayload; newIds: string[]; resent?: true }
   | { answers: MessagePayload }
   | { repeatOf: string };
 
@@ -54,15 +55,22 @@ export class SendRequest {
     checkDepth(this.body.clientData, 'clientData');
   }
 
+  get whileBusy(): BusyMode | undefined {
+    return this.body.whileBusy ?? undefined;
+  }
+
   get messageIds(): string[] {
     return this.offered.map(({ id }) => id);
   }
 
-  /** `isKnown` tells the ids that the chat has accepted before. */
-  intent(isKnown: (messageId: string) => boolean, chatIsEmpty: boolean): Intent {
+  /** `fateOf` is undefined for an id that the chat has not had. A `dropped` one is in no history. */
+  intent(
+    fateOf: (messageId: string) => 'kept' | 'dropped' | undefined,
+    chatIsEmpty: boolean,
+  ): Intent {
     const { id: chatId, trigger, messageId, runId, clientData } = this.body;
     const common = { chatId, runId: runId ?? undefined, metadata: clientData };
-    const fresh = this.offered.slice(this.offered.findLastIndex(({ id }) => isKnown(id)) + 1);
+    const fresh = this.offered.slice(this.offered.findLastIndex(({ id }) => fateOf(id)) + 1);
     const last = this.offered.at(-1);
 
     if (fresh.length > MAX_NEW_MESSAGES)
@@ -79,6 +87,15 @@ export class SendRequest {
       return { payload, newIds: fresh.map(({ id }) => id) };
     }
     if (trigger === 'regenerate-message') {
+      // The usual "try again" button, which must not hit the message before.
+      if (last && fateOf(last.id) === 'dropped') {
+        const payload: MessagePayload = {
+          ...common,
+          trigger: 'submit-message',
+          message: checked(last),
+        };
+        return { payload, newIds: [], resent: true };
+      }
       if (chatIsEmpty) throw invalid('the chat has no message to answer again');
       return {
         payload: { ...common, trigger, messageId: last?.id ?? messageId ?? undefined },

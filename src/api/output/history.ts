@@ -1,27 +1,15 @@
 import type { UIMessage } from 'ai';
-import { applyAnswers } from '../../protocol/answers.js';
 import type { HistoryPage } from '../../protocol/chat-responses.js';
-import {
-  branchFor,
-  hasReply,
-  type InputRecord,
-  type MessagePayload,
-} from '../../protocol/input.js';
-import { Reply } from '../../protocol/reply.js';
+import { hasReply } from '../../protocol/input.js';
 import type { Transcript } from '../../protocol/session-responses.js';
+import { branchPointsOf } from '../../storage/branches.js';
 import { loadContent } from '../../storage/content.js';
 import type { Database } from '../../storage/database.js';
-import { messageKey, turnsFrom } from '../../storage/inbox.js';
-import {
-  loadMessages,
-  streamMessages,
-  walkBranch,
-  type MessageLink,
-} from '../../storage/messages.js';
-import type { SessionRecord, TurnRecord } from '../../storage/records.js';
-
-/** A stored message that is not loaded yet, or one that an unfinished turn will store. */
-type Entry = MessageLink | UIMessage;
+import { turnsFrom } from '../../storage/inbox.js';
+import { loadMessages, streamMessages } from '../../storage/messages.js';
+import { openCallsOf } from '../../storage/pending-calls.js';
+import type { SessionRecord } from '../../storage/records.js';
+import { entriesOf, waitingMessages, type Entry } from './upcoming.js';
 
 export const EMPTY_HISTORY: HistoryPage = {
   messages: [],
@@ -30,8 +18,9 @@ export const EMPTY_HISTORY: HistoryPage = {
   revision: '0',
 };
 
-export function revisionOf({ sessionId, turnsStored }: SessionRecord, turnCount: number): string {
-  return `${sessionId.slice(-8)}.${turnsStored}.${turnCount}`;
+export function revisionOf(session: SessionRecord, turnCount: number): string {
+  const { sessionId, turnsStored, touches } = session;
+  return `${sessionId.slice(-8)}.${turnsStored}.${turnCount}${touches ? `.${touches}` : ''}`;
 }
 
 /**
@@ -48,14 +37,19 @@ export async function historyPage(
   const entries = await entriesOf(
     db,
     session,
-    before === undefined ? replying : [],
+    before === undefined ? unfinished : [],
     limit + 1,
     before,
   );
   const links = entries.filter((entry) => 'position' in entry);
   const pending = entries.filter((entry) => 'parts' in entry);
   const firstShown = Math.max(0, links.length - Math.max(0, limit - pending.length));
-  const stored = await loadMessages(db, session, positionsOf(links.slice(firstShown)));
+  const shown = links.slice(firstShown);
+  const [stored, branchPoints, state] = await Promise.all([
+    loadMessages(db, session, positionsOf(shown)),
+    session.external ? [] : branchPointsOf(db, session, shown),
+    sharedStateOf(db, session),
+  ]);
   return {
     messages: [...stored.map(({ message }) => message), ...pending],
     nextCursor: links[firstShown - 1]?.position.toString(),
@@ -65,7 +59,25 @@ export async function historyPage(
     revision: revisionOf(session, session.turnsStored + unfinished.length),
     agentId: session.agentId,
     sessionId: session.sessionId,
+    waiting: unlessEmpty(waitingMessages(unfinished)),
+    pendingCalls: unlessEmpty(openCallsOf(session, unfinished)),
+    branchPoints: unlessEmpty(branchPoints),
+    state,
+    external: session.external,
   };
+}
+
+async function sharedStateOf(
+  db: Database,
+  { state, sharedFields }: SessionRecord,
+): Promise<HistoryPage['state']> {
+  if (!state || !sharedFields) return undefined;
+  const whole = await loadContent<Record<string, unknown>>(db, state);
+  return Object.fromEntries(Object.entries(whole).filter(([name]) => sharedFields.includes(name)));
+}
+
+function unlessEmpty<Item>(list: Item[]): Item[] | undefined {
+  return list.length > 0 ? list : undefined;
 }
 
 /** The same messages, paged by message id and without the places of replies to come. */
@@ -74,9 +86,9 @@ export async function transcriptOf(
   session: SessionRecord,
   { limit = Infinity, before }: { limit?: number; before?: string },
 ): Promise<Omit<Transcript, 'messages'> & { messages: AsyncIterable<UIMessage> }> {
-  const replying = (await turnsFrom(db, session, session.turnsStored)).filter(hasReply);
+  const unfinished = await turnsFrom(db, session, session.turnsStored);
   const all = (
-    await entriesOf(db, session, replying, before === undefined ? limit + 1 : Infinity)
+    await entriesOf(db, session, unfinished, before === undefined ? limit + 1 : Infinity)
   ).filter((entry) => 'position' in entry || entry.parts.length > 0);
   const end =
     before === undefined
@@ -99,57 +111,6 @@ export async function transcriptOf(
         : { lastOutEventId: String(outSeq), lastInEventId: inSeq < 0 ? undefined : String(inSeq) },
     nextCursor: end > limit ? shown[0]?.id : undefined,
   };
-}
-
-/** The reply as it stands once a waiting turn's answers are in. */
-export async function withAnswers(
-  db: Database,
-  reply: UIMessage,
-  turn: TurnRecord,
-): Promise<UIMessage> {
-  const callIds = JSON.parse(turn.answeredJson!) as string[];
-  const answered = applyAnswers(reply, (await payloadOf(db, turn)).message!, callIds);
-  return answered ? Reply.from(answered.chunks, answered.base).message : reply;
-}
-
-/** Oldest first: at least the last `count` stored messages, then what `waiting` adds. */
-async function entriesOf(
-  db: Database,
-  session: SessionRecord,
-  waiting: TurnRecord[],
-  count: number,
-  from = session.head,
-): Promise<Entry[]> {
-  // An edit or a regeneration may go back to any point of the branch.
-  const rewinds = ({ kind, keys }: TurnRecord): boolean =>
-    kind === 'message' && !keys.some((key) => key.startsWith(messageKey('')));
-  const wanted = waiting.some(rewinds) ? Infinity : count;
-  let entries: Entry[] = [];
-  for await (const link of walkBranch(db, session, from)) if (entries.push(link) >= wanted) break;
-  entries.reverse();
-
-  for (const turn of waiting) {
-    if (turn.kind === 'answers') {
-      const last = entries.pop()!;
-      const reply =
-        'parts' in last ? last : (await loadMessages(db, session, [last.position]))[0]!.message;
-      entries.push(await withAnswers(db, reply, turn));
-      continue;
-    }
-    const { keep, added } = branchFor(entries, await payloadOf(db, turn));
-    // An empty reply keeps the place where a client will put the one that it resumes.
-    entries = [
-      ...entries.slice(0, keep),
-      ...added,
-      { id: turn.replyId!, role: 'assistant', parts: [] },
-    ];
-  }
-  if (waiting.at(-1)?.kind === 'message') entries.pop();
-  return entries;
-}
-
-async function payloadOf(db: Database, { body }: TurnRecord): Promise<MessagePayload> {
-  return (await loadContent<Extract<InputRecord, { kind: 'message' }>>(db, body)).payload;
 }
 
 function positionsOf(entries: Entry[]): number[] {

@@ -8,9 +8,9 @@ import type { Services } from '../../storage/services.js';
 import { turnIsKept } from '../../storage/stored-out.js';
 import { findTurn } from '../../storage/turns.js';
 import type { ChatTurn } from '../input/chats.js';
-import { withAnswers } from './history.js';
 import { OutReader } from './out-reader.js';
 import { replayChunks } from './replay.js';
+import { withAnswers } from './upcoming.js';
 
 /** The viewer holds part of a reply that cannot be continued. It must start again. */
 export class ViewLostError extends Error {
@@ -56,7 +56,7 @@ export async function* followReply(
     first = record.outFirst!;
   } else if (record?.kind === 'answers') {
     const [base] = await loadMessages(db, session, [session.head!]);
-    yield batchOf(replayChunks(await withAnswers(db, base!.message, record)), false);
+    if (base) yield batchOf(replayChunks(await withAnswers(db, base.message, record)), false);
   }
 
   const view = new View(turn, cursor);
@@ -124,11 +124,13 @@ class View {
 
 async function storedReply({ db }: Services, record: TurnRecord | null): Promise<ReplyBatch> {
   if (!record?.outcome) throw new ViewLostError();
-  const { outcome, replyPosition } = record;
+  const { outcome, replyPosition, skipped } = record;
+  if (skipped) return batchOf([], true);
   const [reply] =
     replyPosition === undefined ? [] : await loadMessages(db, record, [replyPosition]);
   const dropped: UIMessageChunk = { type: 'error', errorText: 'The session was closed.' };
-  const end = reply || outcome.status === 'failed' ? terminalChunk(outcome) : dropped;
+  const end =
+    replyPosition === undefined && outcome.status === 'stopped' ? dropped : terminalChunk(outcome);
   return batchOf([...(reply ? replayChunks(reply.message) : []), end], true);
 }
 

@@ -1,7 +1,7 @@
-import type { Pending } from '../../protocol/answers.js';
 import type { SessionRef } from '../../protocol/ids.js';
 import type { Status } from '../../protocol/session-responses.js';
 import { lastInput } from '../../storage/inbox.js';
+import { pendingIn } from '../../storage/pending-calls.js';
 import type { Services } from '../../storage/services.js';
 import { findSession } from '../../storage/sessions.js';
 import { noSuchSession } from '../sessions.js';
@@ -28,7 +28,7 @@ export async function statusOf({ db, workflows }: Services, ref: SessionRef): Pr
       waitingFor: session.kind === 'raw' ? { kind: 'handler' } : live.waitingFor,
     };
   }
-  const { calls = [] } = JSON.parse(session.pendingJson ?? '{}') as Partial<Pending>;
+  const { calls } = pendingIn(session);
   return calls.length > 0
     ? { ...common, state: 'waiting', waitingFor: { kind: 'answers', calls } }
     : { ...common, state: 'idle', waitingFor: { kind: 'input' } };

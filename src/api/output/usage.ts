@@ -1,8 +1,8 @@
 import type { TurnUsage, UsagePage } from '../../protocol/chat-responses.js';
-import { sumUsage } from '../../protocol/usage.js';
 import type { Database } from '../../storage/database.js';
 import { turnsUpTo } from '../../storage/inbox.js';
 import type { SessionRecord, TurnRecord } from '../../storage/records.js';
+import { usageOf } from '../../storage/turns.js';
 
 export async function usagePage(
   db: Database,
@@ -17,12 +17,14 @@ export async function usagePage(
   };
 }
 
-export function turnUsage({ turn, replyId, outcome, steps }: TurnRecord): TurnUsage {
+export function turnUsage(record: TurnRecord): TurnUsage {
+  const { turn, replyId, outcome, steps, skipped } = record;
   return {
     turn,
-    messageId: replyId,
+    messageId: skipped ? undefined : replyId,
     status: outcome?.status ?? 'running',
-    usage: sumUsage(steps.map(({ usage }) => usage)),
+    endedBy: outcome?.status === 'completed' ? outcome.endedBy : undefined,
+    usage: usageOf(record),
     steps: steps.map(({ modelId, usage }) => ({ model: modelId, usage })),
   };
 }

@@ -1,5 +1,7 @@
 import { resumeQuerySchema, sendSchema, stopSchema } from '../../protocol/chat-requests.js';
 import { stoppedSchema } from '../../protocol/chat-responses.js';
+import { actionRequestSchema } from '../../protocol/control.js';
+import { checkDepth } from '../../protocol/fields.js';
 import { sendHeadersSchema } from '../../protocol/session-requests.js';
 import { within } from '../../storage/database.js';
 import type { ApiContext } from '../context.js';
@@ -59,6 +61,25 @@ export function chatRoutes(context: ApiContext, agents: AgentDirectory, intake: 
   return [
     ...at('chats', ''),
     ...at('runs', 'AtRuns'),
+    route({
+      method: 'post',
+      path: '/v1/ai-sdk/agents/:agent/chats/:chat/actions',
+      name: 'sendAction',
+      summary: 'What an action writes, and its reply if it has one, as a UI message stream',
+      access: ['write', 'read-out'],
+      headers: sendHeadersSchema,
+      body: actionRequestSchema,
+      responses: { 200: 'event-stream' },
+      async handle(call) {
+        const key = call.headers()['idempotency-key'];
+        const lapsed = await call.holdStream();
+        await call.body();
+        checkDepth(await call.rawBody());
+        const turn = await chats.act(chatOf(call), await call.rawBody(), key);
+        call.forgetBody();
+        await streamReply(context, call, turn, { lapsed, resumes: false });
+      },
+    }),
     route({
       method: 'post',
       path: '/v1/ai-sdk/agents/:agent/chats/:chat/stop',

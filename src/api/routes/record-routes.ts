@@ -1,4 +1,3 @@
-import type { Request } from 'express';
 import { positionQuerySchema } from '../../protocol/chat-requests.js';
 import { usagePageSchema } from '../../protocol/chat-responses.js';
 import { runsQuerySchema, transcriptQuerySchema } from '../../protocol/session-requests.js';
@@ -16,10 +15,9 @@ import { exportOf } from '../output/export.js';
 import { transcriptOf } from '../output/history.js';
 import { streamJson } from '../output/json-stream.js';
 import { usagePage } from '../output/usage.js';
+import { publicUrlOf } from '../public-url.js';
 import { route, type Route } from '../route.js';
-import { noSuchSession, requireDetails, requireSession } from '../sessions.js';
-
-const SESSION = '/api/v1/sessions/:session';
+import { noSuchSession, requireDetails, requireSession, SESSION } from '../sessions.js';
 
 /** What is on record about a session. */
 export function recordRoutes({ services, settings, keys }: ApiContext): Route[] {
@@ -50,8 +48,7 @@ export function recordRoutes({ services, settings, keys }: ApiContext): Route[] 
           call.caller,
           (await requireSession(db, call)).sessionId,
         );
-        const base = settings.publicUrl.replace(/\/$/, '') || originOf(call.req);
-        return { presignedUrl: `${base}/api/v1/snapshots/${pass}` };
+        return { presignedUrl: `${publicUrlOf(settings, call.req)}/api/v1/snapshots/${pass}` };
       },
     }),
     route({
@@ -105,7 +102,3 @@ export function recordRoutes({ services, settings, keys }: ApiContext): Route[] 
 }
 
 /** Only the holder of the key can set these headers, and only they get the answer. */
-function originOf({ headers }: Request): string {
-  const secure = String(headers['x-forwarded-proto']).startsWith('https');
-  return `${secure ? 'https' : 'http'}://${headers.host}`;
-}

@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import { forkRequestSchema } from '../../protocol/control.js';
 import { RequestError } from '../../protocol/errors.js';
 import {
   closeSessionSchema,
@@ -26,13 +27,18 @@ import { signToken, tokenTerms } from '../access/tokens.js';
 import type { ApiContext } from '../context.js';
 import type { AgentDirectory } from '../input/agent-directory.js';
 import { createSession, settingsOf } from '../input/create-session.js';
+import { forkSession } from '../input/fork.js';
 import type { Intake } from '../input/intake.js';
 import { statusOf } from '../output/status.js';
 import { untilStored } from '../output/until-stored.js';
 import { route, type Route } from '../route.js';
-import { noSuchSession, requireDetails, requireSession, sessionView } from '../sessions.js';
-
-const SESSION = '/api/v1/sessions/:session';
+import {
+  noSuchSession,
+  requireDetails,
+  requireSession,
+  SESSION,
+  sessionView,
+} from '../sessions.js';
 
 /** Long enough for a live worker, so that a read after a close finds the log ended. */
 const CLOSE_WAIT_MS = 2_000;
@@ -131,6 +137,23 @@ export function sessionRoutes(
           throw new RequestError('external_id_fixed', "externalId: a session's cannot be changed");
         const { tags, metadata } = await call.rawBody();
         return withRun(await updateSession(db, session, settingsOf({ tags, metadata })));
+      },
+    }),
+    route({
+      method: 'post',
+      path: `${SESSION}/fork`,
+      name: 'forkSession',
+      summary: 'A new chat that begins with a copy of this one, up to a message',
+      access: 'key',
+      headers: createHeadersSchema,
+      body: forkRequestSchema,
+      responses: { 201: sessionSchema, 200: sessionSchema },
+      async handle(call) {
+        const source = await requireDetails(db, call);
+        const requestKey = call.headers()['x-trigger-request-idempotency-key'];
+        const { session, isCached } = await forkSession(db, source, await call.body(), requestKey);
+        call.res.status(isCached ? 200 : 201);
+        return sessionView(session);
       },
     }),
     route({

@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isAgent } from '../../sdk/define-agent.js';
 import { loadAgents, startWorker } from '../../worker/index.js';
@@ -5,6 +6,7 @@ import { provideDevKey } from '../dev-key.js';
 import { listenOnFreePort } from '../listen.js';
 import { createLogger, logUnhandledRejections } from '../logger.js';
 import { Reviver } from '../revive.js';
+import { needBubblewrap, provideBubblewrap } from '../services/bubblewrap.js';
 import { startLocalServices, type LocalServices } from '../services/index.js';
 import { readDevSettings, type ListenFlags } from '../settings.js';
 import { endWithNpm, whenAborted } from '../shutdown.js';
@@ -28,6 +30,8 @@ export async function run(options: DevOptions, shutdown: AbortSignal): Promise<v
   const log = await createLogger(given.logLevel, true);
   logUnhandledRejections(log);
   const agents = await loadAgents(options.agents);
+  if (needBubblewrap(agents))
+    await provideBubblewrap({ env: process.env, report, signal: shutdown });
   shutdown.throwIfAborted();
 
   const reviver = new Reviver(report);
@@ -49,6 +53,8 @@ export async function run(options: DevOptions, shutdown: AbortSignal): Promise<v
     const { temporalAddress, temporalUiUrl, mongodbUri, redisUrl } = services;
     const secretKey = given.secretKey || provideDevKey(options.data);
     const settings = { ...given, temporalAddress, mongodbUri, redisUrl, secretKey };
+    if (!process.env.EVERTURN_SANDBOX_DIR?.trim())
+      settings.sandboxDir = join(options.data, 'sandboxes');
 
     const api = await listenOnFreePort(settings, log);
     servers.push(api);

@@ -1,5 +1,6 @@
 import { loadAgents, startWorker } from '../../worker/index.js';
 import { createLogger, logUnhandledRejections } from '../logger.js';
+import { needBubblewrap, provideBubblewrap } from '../services/bubblewrap.js';
 import { readWorkerSettings } from '../settings.js';
 import { whenAborted } from '../shutdown.js';
 
@@ -12,6 +13,9 @@ export async function run(options: WorkerOptions, shutdown: AbortSignal): Promis
   const log = await createLogger(settings.logLevel);
   logUnhandledRejections(log);
   const agents = await loadAgents(options.agents);
+  const report = (line: string): void => log.info(line);
+  if (needBubblewrap(agents))
+    await provideBubblewrap({ env: process.env, report, signal: shutdown });
   shutdown.throwIfAborted();
 
   const worker = startWorker(settings, agents, log);

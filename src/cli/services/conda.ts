@@ -4,7 +4,7 @@ import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { SetupError } from '../../protocol/errors.js';
 import type { ServiceKind } from './catalog.js';
-import { tryLock, waitForLock } from './lock.js';
+import { tryLock, waitForLock } from '../../storage/lock.js';
 import { findIn, findOnPath, isExecutable } from './programs.js';
 import { describeLog, SupervisedProgram } from './supervised.js';
 

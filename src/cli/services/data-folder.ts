@@ -1,7 +1,7 @@
 import { mkdir, realpath, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { SetupError } from '../../protocol/errors.js';
-import { tryLock, type Lock } from './lock.js';
+import { tryLock, type Lock } from '../../storage/lock.js';
 
 export interface DataFolder extends Lock {
   path: string;

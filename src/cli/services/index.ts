@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { MONGODB, REDIS, TEMPORAL, type ServiceKind, type ServiceName } from './catalog.js';
 import { composeLaunch } from './compose.js';
 import { claimDataFolder } from './data-folder.js';
-import type { Lock } from './lock.js';
+import type { Lock } from '../../storage/lock.js';
 import { LOOPBACK, reservePort } from './ports.js';
 import { Service, type ServiceProcess } from './service.js';
 import { findSources } from './sources.js';

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { SetupError } from '../../protocol/errors.js';
-import { tryLock, type Lock } from './lock.js';
+import { tryLock, type Lock } from '../../storage/lock.js';
 
 export const LOOPBACK = '127.0.0.1';
 const PORTS_TO_TRY = 200;

@@ -1,7 +1,7 @@
 // A process of its own that runs one program and ends it when the parent is gone. The parent's
 // channel closes however the parent dies, `kill -9` included, which no exit handler can match.
 import { spawn } from 'node:child_process';
-import { waitForLock } from './lock.js';
+import { waitForLock } from '../../storage/lock.js';
 
 const STOP_TIMEOUT_MS = 10_000;
 

@@ -4,7 +4,8 @@ import type { Agents } from '../shell/use-agents.js';
 import { Composer } from './composer.js';
 import { MessageList } from './message-list.js';
 import { Notices } from './notices.js';
-import { useConversation } from './use-conversation.js';
+import { PendingList } from './pending-list.js';
+import { ConversationContext, useConversation } from './use-conversation.js';
 import { Welcome } from './welcome.js';
 
 interface Props {
@@ -53,14 +54,21 @@ export function ChatView(props: Props): ReactNode {
       {isBlank ? (
         <Welcome agents={agents} agent={agent} onPickAgent={props.onPickAgent} />
       ) : (
-        <MessageList conversation={conversation} state={state} messages={messages} />
+        <ConversationContext value={conversation}>
+          <MessageList conversation={conversation} state={state} messages={messages} />
+        </ConversationContext>
       )}
       <div className="chat-footer">
         <Notices state={state} onDismiss={conversation.dismissProblem} />
+        <PendingList
+          conversation={conversation}
+          canSteer={agent?.whileBusy?.includes('steer') ?? true}
+        />
         <Composer
           agentId={agentId}
           draft={state.draft}
           phase={state.phase}
+          whileBusy={agent?.whileBusy?.[0] ?? 'queue'}
           onDraft={conversation.setDraft}
           onSend={send}
           onStop={conversation.stop}

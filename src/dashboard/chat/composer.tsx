@@ -1,34 +1,41 @@
 import { ArrowUp, Square } from 'lucide-react';
 import { useEffect, useLayoutEffect, useRef, type KeyboardEvent, type ReactNode } from 'react';
+import type { BusyMode } from '../../protocol/control.js';
+import { fitToText } from '../ui/fit-to-text.js';
 import { IconButton } from '../ui/icon-button.js';
+import { isTouchScreen } from '../ui/touch-screen.js';
+import { COMPOSER_ID, focusComposer } from './composer-focus.js';
 import type { ConversationState } from './use-conversation.js';
 
 interface Props {
   agentId: string | undefined;
   draft: string;
   phase: ConversationState['phase'];
+  /** What the agent does with a message during a reply. */
+  whileBusy: BusyMode;
   onDraft: (draft: string) => void;
   onSend: () => void;
   onStop: () => void;
 }
 
-/** On a touch screen, focus raises a keyboard over the chat, and that keyboard has no Shift+Enter. */
-const isTouchScreen = (): boolean => matchMedia('(pointer: coarse)').matches;
+const DURING_REPLY = {
+  queue: { label: 'Queue message', keys: 'Enter to queue, Esc to stop' },
+  steer: { label: 'Steer the reply', keys: 'Enter to steer the reply, Esc to stop' },
+  interrupt: { label: 'Interrupt and send', keys: 'Enter to interrupt, Esc to stop' },
+  reject: undefined,
+} satisfies Record<BusyMode, unknown>;
 
-export function Composer({ agentId, draft, phase, onDraft, onSend, onStop }: Props): ReactNode {
+export function Composer(props: Props): ReactNode {
+  const { agentId, draft, phase, onDraft, onSend, onStop } = props;
+  const duringReply = DURING_REPLY[props.whileBusy];
   const field = useRef<HTMLTextAreaElement>(null);
   const isRunning = phase === 'sending' || phase === 'replying' || phase === 'stopping';
-  const canSend = phase === 'idle' && agentId !== undefined && draft.trim() !== '';
+  const isOpen = isRunning ? duringReply !== undefined : phase === 'idle';
+  const canSend = isOpen && agentId !== undefined && draft.trim() !== '';
 
-  useEffect(() => {
-    if (!isTouchScreen()) field.current?.focus();
-  }, []);
+  useEffect(focusComposer, []);
 
-  useLayoutEffect(() => {
-    if (!field.current) return;
-    field.current.style.height = 'auto';
-    field.current.style.height = `${field.current.scrollHeight}px`;
-  }, [draft]);
+  useLayoutEffect(() => fitToText(field.current), [draft]);
 
   function send(): void {
     if (canSend) onSend();
@@ -50,6 +57,7 @@ export function Composer({ agentId, draft, phase, onDraft, onSend, onStop }: Pro
       <div className="composer">
         <textarea
           ref={field}
+          id={COMPOSER_ID}
           rows={1}
           dir="auto"
           aria-label="Message"
@@ -59,6 +67,9 @@ export function Composer({ agentId, draft, phase, onDraft, onSend, onStop }: Pro
           onChange={(event) => onDraft(event.target.value)}
           onKeyDown={onKeyDown}
         />
+        {isRunning && canSend && duringReply && (
+          <IconButton className="send" icon={ArrowUp} label={duringReply.label} onClick={send} />
+        )}
         {isRunning ? (
           <IconButton
             className="stop"
@@ -79,7 +90,9 @@ export function Composer({ agentId, draft, phase, onDraft, onSend, onStop }: Pro
         )}
       </div>
       <p id="composer-keys" className="composer-keys">
-        {isRunning ? 'Esc to stop' : 'Enter to send, Shift+Enter for a new line'}
+        {isRunning
+          ? (duringReply?.keys ?? 'Esc to stop')
+          : 'Enter to send, Shift+Enter for a new line'}
       </p>
     </>
   );

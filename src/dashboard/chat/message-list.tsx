@@ -1,12 +1,11 @@
-import { ArrowDown } from 'lucide-react';
+import { ArrowDown, Database } from 'lucide-react';
 import { Fragment, useEffect, useLayoutEffect, useRef, type ReactNode } from 'react';
 import type { ChatMessage } from '../message/chat-message.js';
 import { Reply } from '../message/reply.js';
 import { UserMessage } from '../message/user-message.js';
 import { IconButton } from '../ui/icon-button.js';
 import type { Conversation, ConversationState } from './use-conversation.js';
-import { replyTo } from './transcript.js';
-import { TurnStatus } from './turn-status.js';
+import { CompactionNote, TurnStatus } from './turn-status.js';
 import { useAutoscroll } from './use-autoscroll.js';
 
 interface Props {
@@ -19,8 +18,7 @@ export function MessageList({ conversation, state, messages }: Props): ReactNode
   const viewport = useRef<HTMLDivElement>(null);
   const { isFollowing, follow, release } = useAutoscroll(viewport);
   const distanceFromEnd = useRef<number>(undefined);
-  const runningReply = replyTo(messages, state.questionId);
-  const statusFollowsId = runningReply?.id ?? state.questionId;
+  const runningReply = messages.find(({ id }) => id === state.replyId);
 
   useEffect(() => {
     if (state.phase === 'sending') follow();
@@ -48,35 +46,40 @@ export function MessageList({ conversation, state, messages }: Props): ReactNode
         role="log"
         aria-label="Messages"
         // A screen reader then announces a reply once, not at every word.
-        aria-busy={state.phase === 'loading' || state.questionId !== undefined}
+        aria-busy={state.phase === 'loading' || state.isRunning}
         tabIndex={0}
         onClick={({ target }) => {
-          if (target instanceof Element && target.closest('details:not([open])')) release();
+          if (target instanceof Element && target.closest('details:not([open]), .edit')) release();
         }}
       >
         <div className="messages-column">
+          {state.external && (
+            <p className="marker">
+              <Database />
+              <span>The app holds this history. Only what this tab has seen is shown.</span>
+            </p>
+          )}
           {state.hasOlder && (
             <button type="button" className="button older" onClick={showOlder}>
               Show older messages
             </button>
           )}
-          {messages.map((message) => (
-            <Fragment key={message.id}>
+          {messages.map((message, index) => (
+            // By its place, so that the focus stays on a button that swaps the message.
+            <Fragment key={messages[index - 1]?.id ?? ''}>
               {message.role === 'user' && <UserMessage message={message} />}
               {message.role === 'assistant' && (
                 <Reply
                   message={message}
                   isRunning={message === runningReply}
-                  onRegenerate={
-                    state.phase === 'idle' && message === messages.at(-1)
-                      ? conversation.regenerate
-                      : undefined
-                  }
+                  isLast={index === messages.length - 1}
+                  onRegenerate={state.phase === 'idle' ? conversation.regenerate : undefined}
                 />
               )}
-              {message.id === statusFollowsId && <TurnStatus state={state} reply={runningReply} />}
             </Fragment>
           ))}
+          {state.isRunning && <TurnStatus state={state} reply={runningReply} />}
+          {!state.isRunning && <CompactionNote compaction={state.compaction} />}
         </div>
       </div>
       {!isFollowing && (

@@ -1,3 +1,4 @@
+import { FoldVertical } from 'lucide-react';
 import type { ReactNode } from 'react';
 import type { RetryNotice } from '../../protocol/chat-responses.js';
 import { progressOf, type ChatMessage } from '../message/chat-message.js';
@@ -25,8 +26,24 @@ export function TurnStatus({ state, reply }: Props): ReactNode {
   );
 }
 
-function describe({ phase, retry }: ConversationState, reply?: ChatMessage): string | undefined {
+export function CompactionNote({ compaction }: Pick<ConversationState, 'compaction'>): ReactNode {
+  if (compaction !== 'finished' && compaction !== 'failed') return null;
+  return (
+    <p className="marker">
+      <FoldVertical />
+      <span>
+        {compaction === 'finished'
+          ? 'The model now reads a summary of the earlier messages'
+          : 'The earlier messages could not be summarised'}
+      </span>
+    </p>
+  );
+}
+
+function describe(state: ConversationState, reply?: ChatMessage): string | undefined {
+  const { phase, retry, compaction } = state;
   if (phase === 'stopping') return 'Stopping…';
+  if (compaction === 'started') return 'Summarising earlier messages…';
   if (!retry || progressOf(reply) > retry.progress) return undefined;
   const { reason, fallback, attempt } = retry.notice;
   return `${RETRY_REASONS[reason]} Trying ${fallback ? 'another model' : 'again'} (attempt ${attempt})…`;

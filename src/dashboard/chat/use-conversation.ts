@@ -1,39 +1,55 @@
-import { useCallback, useState } from 'react';
+import { createContext, use, useCallback, useState } from 'react';
 import type { RetryNotice } from '../../protocol/chat-responses.js';
-import { randomId } from '../../sdk/client/waiting.js';
-import { useEverturnChat } from '../../sdk/react/index.js';
+import { useEverturnChat, type EverturnChat } from '../../sdk/react/index.js';
 import type { ApiClient } from '../api/api-client.js';
 import { describeError } from '../api/api-error.js';
 import { progressOf, textOf, type ChatMessage } from '../message/chat-message.js';
-import { questionBeingAnswered, replyTo } from './transcript.js';
 
 /** Markdown is parsed again at each drawing, so a fast stream is drawn in batches. */
 const DRAW_INTERVAL_MS = 50;
 const MESSAGES_PER_PAGE = 40;
-/** Someone is watching, and would rather have their text back than wait. */
+/** Someone is watching, and would rather be told than wait. */
 const MAX_RETRIES = 3;
 
-export interface ConversationState {
+type Chat = EverturnChat<ChatMessage>;
+
+export interface ConversationState extends Pick<
+  Chat,
+  'replyId' | 'hasOlder' | 'compaction' | 'external'
+> {
   phase: 'loading' | 'unavailable' | 'idle' | 'sending' | 'replying' | 'stopping';
+  isRunning: boolean;
   draft: string;
   isReconnecting: boolean;
   /** Absent until the server has the chat. */
   agentId?: string;
-  /** The user message that is being answered. */
-  questionId?: string;
-  hasOlder: boolean;
   /** The last retry of the model, and how far the reply had come by then. */
   retry?: { notice: RetryNotice; progress: number };
   problem?: string;
 }
 
-export interface Conversation {
+export interface Conversation extends Pick<
+  Chat,
+  | 'pending'
+  | 'pendingCalls'
+  | 'liveOutput'
+  | 'branchPoints'
+  | 'addToolApprovalResponse'
+  | 'addToolOutput'
+> {
   state: ConversationState;
+  /** Without the pending ones. */
   messages: ChatMessage[];
   setDraft: (draft: string) => void;
   dismissProblem: () => void;
   send: () => void;
-  regenerate: () => void;
+  edit: (message: ChatMessage, text: string) => void;
+  regenerate: (messageId: string) => void;
+  switchTo: (alternativeId: string) => void;
+  promote: (messageId: string) => void;
+  /** Its text goes back into the draft. */
+  withdraw: (messageId: string) => void;
+  resend: (messageId: string) => void;
   stop: () => void;
   loadOlder: () => void;
 }
@@ -48,15 +64,24 @@ export interface ConversationOptions {
   onAccepted: () => void;
 }
 
+/** For the controls inside messages, which are drawn again far less often than the chat. */
+export const ConversationContext = createContext<Conversation | undefined>(undefined);
+
+export function useOpenConversation(): Conversation {
+  return use(ConversationContext)!;
+}
+
 /** What the page adds to the chat itself: the draft, and what to tell the reader. */
 export function useConversation(options: ConversationOptions): Conversation {
   const [draft, setDraft] = useState('');
   const [problem, setProblem] = useState<string>();
   const [isSending, setIsSending] = useState(false);
-  const [stoppingId, setStoppingId] = useState<string>();
+  const [isStopping, setIsStopping] = useState(false);
   const [sentTo, setSentTo] = useState<string>();
   const [notice, setNotice] = useState<RetryNotice>();
   const [retry, setRetry] = useState<ConversationState['retry']>();
+  /** A failed reply tells of its error itself. */
+  const [replyFailed, setReplyFailed] = useState(false);
 
   const chat = useEverturnChat<ChatMessage>({
     ...options.api.connection,
@@ -66,9 +91,14 @@ export function useConversation(options: ConversationOptions): Conversation {
     pageSize: MESSAGES_PER_PAGE,
     throttleMs: DRAW_INTERVAL_MS,
     onData: ({ type, data }) => type === 'data-everturn-retry' && setNotice(data as RetryNotice),
-    onFinish: () => {
+    onError: () => {
+      setIsSending(false);
+      setReplyFailed(false);
+    },
+    onFinish: ({ isError }) => {
       setNotice(undefined);
-      setStoppingId(undefined);
+      setIsStopping(false);
+      if (isError) setReplyFailed(true);
     },
     onSent: () => {
       setIsSending(false);
@@ -76,66 +106,98 @@ export function useConversation(options: ConversationOptions): Conversation {
       options.onAccepted();
     },
   });
-  const { unsent, status, regenerate } = chat;
-  const messages = chat.messages.filter(({ id }) => id !== unsent?.id);
+  const { pending, status, replyId, regenerate } = chat;
+  const messages = chat.messages.filter(
+    ({ id }) => !pending.some((one) => one.id === id && !one.isEdit),
+  );
   const isRunning = status === 'submitted' || status === 'streaming';
-  const questionId = isRunning ? questionBeingAnswered(messages, chat.replyId)?.id : undefined;
 
+  if (isStopping && !isRunning) setIsStopping(false);
   if (notice !== retry?.notice)
-    setRetry(notice && { notice, progress: progressOf(replyTo(messages, questionId)) });
-  if (isSending && status === 'error') {
-    setIsSending(false);
-    if (unsent) setDraft([textOf(unsent), draft].filter(Boolean).join('\n\n'));
-    const outcome = unsent ? 'Your message was not sent.' : 'No new reply was started.';
-    setProblem(`${outcome} ${describeError(chat.error)}`);
-  }
+    setRetry(notice && { notice, progress: progressOf(messages.find(({ id }) => id === replyId)) });
 
   function phase(): ConversationState['phase'] {
     if (chat.connection === 'disconnected' || chat.closed) return 'unavailable';
     if (isSending) return 'sending';
-    if (isRunning) return questionId && stoppingId === questionId ? 'stopping' : 'replying';
+    if (isRunning) return isStopping ? 'stopping' : 'replying';
     return chat.loading && !options.isNew ? 'loading' : 'idle';
+  }
+  function chatProblem(): string | undefined {
+    const { error, connection } = chat;
+    if (connection === 'disconnected') return error?.message;
+    if (!error || replyFailed || pending.some((one) => one.error === error)) return problem;
+    return problem ?? `The chat did not go on. ${describeError(error)}`;
   }
   const state: ConversationState = {
     phase: phase(),
+    isRunning,
     draft,
     isReconnecting: chat.connection === 'reconnecting',
     agentId: chat.agentId ?? sentTo,
-    questionId,
+    replyId,
     hasOlder: chat.hasOlder,
+    compaction: chat.compaction,
+    external: chat.external,
     retry,
-    problem: chat.connection === 'disconnected' ? chat.error?.message : problem,
+    problem: chatProblem(),
   };
   const report = (outcome: string) => (error: unknown) =>
     setProblem(`${outcome} ${describeError(error)}`);
+  function begin(turn: Promise<void>): void {
+    void turn.catch(report('Your message was not sent.')).finally(() => setIsSending(false));
+    setProblem(undefined);
+    setIsSending(!isRunning);
+  }
 
   return {
     state,
     messages,
+    pending,
+    pendingCalls: chat.pendingCalls,
+    liveOutput: chat.liveOutput,
+    branchPoints: chat.branchPoints,
+    addToolApprovalResponse: chat.addToolApprovalResponse,
+    addToolOutput: chat.addToolOutput,
     setDraft,
-    dismissProblem: () => setProblem(undefined),
-    send() {
-      const text = draft.trim();
-      // The id is the idempotency key: sent again under it, a message is still answered only once.
-      const id = unsent && textOf(unsent) === text ? unsent.id : randomId();
-      chat.discardUnsent();
-      void chat.sendMessage({ id, role: 'user', parts: [{ type: 'text', text }] });
-      setDraft('');
+    dismissProblem() {
       setProblem(undefined);
-      setIsSending(true);
+      chat.clearError();
     },
-    regenerate: useCallback(() => {
-      void regenerate();
-      setProblem(undefined);
-      setIsSending(true);
-    }, [regenerate]),
+    send() {
+      begin(chat.sendMessage({ text: draft.trim() }));
+      setDraft('');
+    },
+    edit({ id, parts, metadata }, text) {
+      const others = parts.filter(({ type }) => type !== 'text');
+      begin(chat.edit(id, { parts: [...others, { type: 'text', text }], metadata }));
+    },
+    resend: (messageId) => begin(chat.resend(messageId)),
+    regenerate: useCallback(
+      (messageId: string) => {
+        void regenerate({ messageId });
+        setProblem(undefined);
+        setIsSending(true);
+      },
+      [regenerate],
+    ),
+    switchTo: (id) => void chat.switchTo(id).catch(report('The other version is not shown.')),
+    promote: (id) => void chat.promote(id).catch(report('The message does not steer the reply.')),
+    withdraw(messageId) {
+      const text = textOf(pending.find(({ id }) => id === messageId)!.message);
+      chat
+        .withdraw(messageId)
+        .then(
+          () => setDraft((typed) => [text, typed].filter(Boolean).join('\n\n')),
+          report('The message was not withdrawn.'),
+        );
+    },
     stop() {
       if (state.phase !== 'replying') return;
-      setStoppingId(questionId);
+      setIsStopping(true);
       void chat
         .stop()
         .catch(report('The reply was not stopped.'))
-        .then((stopped) => stopped || setStoppingId(undefined));
+        .then((stopped) => stopped || setIsStopping(false));
     },
     loadOlder: () => void chat.loadOlder().catch(report('Older messages were not loaded.')),
   };

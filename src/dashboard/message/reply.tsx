@@ -2,27 +2,34 @@ import { isToolUIPart } from 'ai';
 import { CircleAlert, CircleStop, RefreshCw } from 'lucide-react';
 import { memo, type ReactNode } from 'react';
 import type { TurnError } from '../../protocol/chat-responses.js';
+import { FILES_LOST_PART, steeredBy } from '../../protocol/data-parts.js';
 import { CopyButton } from '../ui/copy-button.js';
 import { Disclosure } from '../ui/disclosure.js';
 import { IconButton } from '../ui/icon-button.js';
+import { Alternatives } from './alternatives.js';
 import { progressOf, textOf, type ChatMessage, type MessagePart } from './chat-message.js';
 import { FileAttachment } from './file-attachment.js';
+import { FilesLost } from './files-lost.js';
 import { Markdown } from './markdown.js';
 import { Sources } from './sources.js';
+import { SteerMarker } from './steer-marker.js';
 import { ToolCall } from './tool-call.js';
 
 interface Props {
   message: ChatMessage;
   isRunning: boolean;
-  /** Given for the one reply that can be asked for again. */
-  onRegenerate?: () => void;
+  isLast: boolean;
+  /** Given while replies can be asked for again. */
+  onRegenerate?: (messageId: string) => void;
 }
 
-export const Reply = memo(function Reply({ message, isRunning, onRegenerate }: Props): ReactNode {
+export const Reply = memo(function Reply(props: Props): ReactNode {
+  const { message, isRunning, isLast } = props;
+  const onRegenerate = props.onRegenerate && (() => props.onRegenerate!(message.id));
   const { status, error, unfinishedParts } = message.metadata?.everturn ?? {};
   const text = textOf(message);
   const isEmpty = !status && progressOf(message) === 0;
-  if (isEmpty && !onRegenerate) return null;
+  if (isEmpty && !(isLast && onRegenerate)) return null;
 
   return (
     <article className="reply" aria-label="Reply">
@@ -30,14 +37,16 @@ export const Reply = memo(function Reply({ message, isRunning, onRegenerate }: P
         <Part
           key={index}
           part={part}
+          messageId={message.id}
           isRunning={isRunning}
           isCutOff={unfinishedParts?.includes(index) ?? false}
         />
       ))}
       <Sources parts={message.parts} />
-      {status === 'failed' && <Failure error={error} onRetry={onRegenerate} />}
-      {!isRunning && status !== 'failed' && (
+      {status === 'failed' && <Failure error={error} onRetry={isLast ? onRegenerate : undefined} />}
+      {!isRunning && (
         <footer className="reply-footer">
+          <Alternatives messageId={message.id} noun="reply" />
           {isEmpty && <span className="reply-ending">The agent gave no reply.</span>}
           {status === 'stopped' && (
             <span className="reply-ending">
@@ -45,7 +54,7 @@ export const Reply = memo(function Reply({ message, isRunning, onRegenerate }: P
             </span>
           )}
           {text && <CopyButton label="Copy reply" read={() => text} />}
-          {onRegenerate && (
+          {onRegenerate && !(isLast && status === 'failed') && (
             <IconButton icon={RefreshCw} label="Regenerate" onClick={onRegenerate} />
           )}
         </footer>
@@ -56,12 +65,16 @@ export const Reply = memo(function Reply({ message, isRunning, onRegenerate }: P
 
 interface PartProps {
   part: MessagePart;
+  messageId: string;
   isRunning: boolean;
   isCutOff: boolean;
 }
 
-function Part({ part, isRunning, isCutOff }: PartProps): ReactNode {
-  if (isToolUIPart(part)) return <ToolCall call={part} isRunning={isRunning} />;
+function Part({ part, messageId, isRunning, isCutOff }: PartProps): ReactNode {
+  if (isToolUIPart(part))
+    return <ToolCall call={part} messageId={messageId} isRunning={isRunning} />;
+  if (steeredBy(part).length > 0) return <SteerMarker messageIds={steeredBy(part)} />;
+  if (part.type === FILES_LOST_PART) return <FilesLost data={part.data} />;
   if (part.type === 'file') return <FileAttachment file={part} />;
   if ((part.type !== 'text' && part.type !== 'reasoning') || !part.text.trim()) return null;
 

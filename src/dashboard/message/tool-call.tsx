@@ -5,11 +5,16 @@ import {
   CircleAlert,
   Clock,
   LoaderCircle,
+  SquareTerminal,
   Wrench,
   type LucideIcon,
 } from 'lucide-react';
 import type { ReactNode } from 'react';
+import type { PendingToolCall } from '../../sdk/client/index.js';
+import { useOpenConversation } from '../chat/use-conversation.js';
 import { Disclosure } from '../ui/disclosure.js';
+import { CallAnswer } from './call-answer.js';
+import { Command, commandOf, hasFailed } from './command.js';
 import { ToolValue } from './tool-value.js';
 
 type Call = ToolUIPart | DynamicToolUIPart;
@@ -19,23 +24,38 @@ const PREVIEW_CHARS = 120;
 const STATES = {
   running: { label: 'Running', icon: LoaderCircle },
   waiting: { label: 'Needs approval', icon: Clock },
+  needsResult: { label: 'Needs a result', icon: Clock },
+  serverOnly: { label: 'Waiting', icon: Clock },
+  approved: { label: 'Approved', icon: Check },
   done: { label: 'Done', icon: Check },
   failed: { label: 'Failed', icon: CircleAlert },
   denied: { label: 'Denied', icon: Ban },
   unfinished: { label: 'Not finished', icon: Ban },
 } satisfies Record<string, { label: string; icon: LucideIcon }>;
 
-export function ToolCall({ call, isRunning }: { call: Call; isRunning: boolean }): ReactNode {
-  const state = stateOf(call, isRunning);
+interface Props {
+  call: Call;
+  messageId: string;
+  isRunning: boolean;
+}
+
+export function ToolCall({ call, messageId, isRunning }: Props): ReactNode {
+  // Some providers use the same call ids in every step.
+  const isOpen = call.state === 'approval-requested' || call.state === 'input-available';
+  const pending = useOpenConversation().pendingCalls.find(
+    (one) => isOpen && one.messageId === messageId && one.toolCallId === call.toolCallId,
+  );
+  const isCommand = commandOf(call) !== undefined;
+  const state = isCommand && hasFailed(call) ? 'failed' : stateOf(call, pending, isRunning);
   const { label, icon: Icon } = STATES[state];
   // Input that did not fit the tool's schema is kept apart.
   const input = call.input ?? ('rawInput' in call ? call.rawInput : undefined);
 
   const summary = (
     <>
-      <Wrench />
+      {isCommand ? <SquareTerminal /> : <Wrench />}
       <span className="tool-name">{call.title ?? getToolName(call)}</span>
-      <span className="tool-preview">{preview(input)}</span>
+      <span className="tool-preview">{!isCommand && preview(input)}</span>
       <span className={`tool-state ${state}`}>
         <Icon className={state === 'running' ? 'spin' : undefined} /> {label}
       </span>
@@ -43,18 +63,30 @@ export function ToolCall({ call, isRunning }: { call: Call; isRunning: boolean }
   );
 
   return (
-    <Disclosure className="tool-call" summary={summary}>
-      <ToolValue label="Input" value={input} />
-      {call.state === 'output-available' && <ToolValue label="Output" value={call.output} />}
-      {call.state === 'output-error' && <ToolValue label="Error" value={call.errorText} />}
-    </Disclosure>
+    <div className={pending ? 'tool-call pending' : 'tool-call'}>
+      <Disclosure className="tool-details" summary={summary}>
+        <ToolValue label="Input" value={input} />
+        {call.state === 'output-available' && <ToolValue label="Output" value={call.output} />}
+        {call.state === 'output-error' && <ToolValue label="Error" value={call.errorText} />}
+        {call.approval?.reason && <ToolValue label="Reason" value={call.approval.reason} />}
+      </Disclosure>
+      {isCommand && <Command call={call} isRunning={state === 'running'} />}
+      <CallAnswer call={pending} />
+    </div>
   );
 }
 
-function stateOf(call: Call, isRunning: boolean): keyof typeof STATES {
+function stateOf(
+  call: Call,
+  pending: PendingToolCall | undefined,
+  isRunning: boolean,
+): keyof typeof STATES {
+  if (pending?.serverOnly) return 'serverOnly';
+  if (pending && !pending.approvalId) return 'needsResult';
   if (call.state === 'output-available' && !call.preliminary) return 'done';
   if (call.state === 'output-error') return 'failed';
-  if (call.state === 'output-denied') return 'denied';
+  if (call.state === 'output-denied' || call.approval?.approved === false) return 'denied';
+  if (call.state === 'approval-responded' && !isRunning) return 'approved';
   if (call.state === 'approval-requested') return 'waiting';
   return isRunning ? 'running' : 'unfinished';
 }

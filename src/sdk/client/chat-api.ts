@@ -1,6 +1,7 @@
 import type { UIMessage, UIMessageChunk } from 'ai';
 import { answersIn } from '../../protocol/answers.js';
-import type { HistoryPage } from '../../protocol/chat-responses.js';
+import type { AlternativeList, HistoryPage } from '../../protocol/chat-responses.js';
+import type { Applied, BusyMode, CallAnswer } from '../../protocol/control.js';
 import {
   CURSOR_EVENT,
   CURSORS_HEADER,
@@ -9,8 +10,9 @@ import {
 } from '../../protocol/stream-headers.js';
 import { EverturnError, hasCode } from './errors.js';
 import { eventsAcrossConnections } from './events.js';
-import type { Http, Request } from './http.js';
+import { segmentOf, type Http, type Request } from './http.js';
 import { Log } from './logs.js';
+import { Sessions } from './sessions.js';
 import { linkedAbort, randomId } from './waiting.js';
 
 export interface Send {
@@ -19,13 +21,16 @@ export interface Send {
   trigger?: 'submit-message' | 'regenerate-message';
   messageId?: string;
   clientData?: unknown;
+  whileBusy?: BusyMode;
   /** Further fields of the body, and further headers. */
   body?: object;
-  headers?: Record<string, string>;
+  headers?: Record<string, string> | Headers;
 }
 
 /** A turn's chunks, each once and to the end, across broken connections and expired tokens. */
 export interface ChunkSource {
+  /** Its number in the chat, with which `turn` can follow it again. */
+  turn: number;
   chunks: AsyncGenerator<UIMessageChunk, void>;
   /** Drops the connection for good. The reply goes on. */
   detach(): void;
@@ -48,18 +53,31 @@ export class ChatApi {
       message?.role === 'assistant'
         ? { id: message.id, role: message.role, parts: answersIn(message) }
         : message;
-    const request: Request = {
-      method: 'POST',
-      path: this.chatsPath,
-      headers: { ...headers, 'Idempotency-Key': randomId(), [CURSORS_HEADER]: '1' },
-      body: JSON.stringify({ ...fields, ...body, id: this.id, message: slim }),
-    };
-    return this.follow(await this.http.open({ ...request, signal }), signal, request);
+    const all = { ...fields, ...body, id: this.id, message: slim };
+    const plainHeaders: Record<string, string> = {};
+    new Headers(headers).forEach((value, name) => (plainHeaders[name] = value));
+    return this.begin(this.chatsPath, all, signal, plainHeaders);
+  }
+
+  /** Resolves once the server has the action. */
+  act(action: unknown, clientData: unknown, signal?: AbortSignal): Promise<ChunkSource> {
+    return this.begin(`${this.chatPath}/actions`, { action, clientData }, signal);
+  }
+
+  answer(answers: CallAnswer[]): Promise<void> {
+    return new Sessions(this.http).answer(this.id, answers);
   }
 
   /** The running reply from its start, or undefined when there is none. */
   async resume(signal?: AbortSignal, endless = false): Promise<ChunkSource | undefined> {
     const response = await this.http.open({ ...this.resumeRequest(), signal, endless });
+    return response.status === 204 ? undefined : this.follow(response, signal);
+  }
+
+  /** One turn from its start, whether it waits, runs or has ended. */
+  async turn(turn: number, signal: AbortSignal): Promise<ChunkSource | undefined> {
+    const request = { ...this.resumeRequest(String(turn)), signal, endless: true };
+    const response = await this.http.open(request);
     return response.status === 204 ? undefined : this.follow(response, signal);
   }
 
@@ -79,6 +97,27 @@ export class ChatApi {
     options: Pick<Request, 'signal' | 'endless'> = {},
   ): Promise<HistoryPage> {
     return this.http.json({ path: `${this.threadPath}/messages`, query, ...options });
+  }
+
+  async alternatives(messageId: string): Promise<AlternativeList['data']> {
+    const path = `${this.threadPath}/messages/${segmentOf(messageId)}/alternatives`;
+    return (await this.http.json<AlternativeList>({ path })).data;
+  }
+
+  switchTo(alternative: string): Promise<Applied> {
+    return this.command('POST', 'switch', { alternative });
+  }
+
+  setState(state: object): Promise<Applied> {
+    return this.command('PATCH', 'state', { state });
+  }
+
+  async promote(messageId: string): Promise<void> {
+    await this.http.json({ method: 'POST', path: `${this.waitingPath(messageId)}/promote` });
+  }
+
+  async withdraw(messageId: string): Promise<void> {
+    await this.http.json({ method: 'DELETE', path: this.waitingPath(messageId) });
   }
 
   /** Resolves when the chat has moved on from `revision`. */
@@ -111,6 +150,34 @@ export class ChatApi {
 
   private get threadPath(): string {
     return `/v1/ai-sdk/threads/${encodeURIComponent(this.id)}`;
+  }
+
+  private waitingPath(messageId: string): string {
+    return `${this.threadPath}/waiting/${segmentOf(messageId)}`;
+  }
+
+  private command(method: Request['method'], name: string, body: object): Promise<Applied> {
+    return this.http.json({
+      method,
+      path: `${this.threadPath}/${name}`,
+      headers: { 'Idempotency-Key': randomId() },
+      body: JSON.stringify(body),
+    });
+  }
+
+  private async begin(
+    path: string,
+    body: object,
+    signal: AbortSignal | undefined,
+    headers?: Record<string, string>,
+  ): Promise<ChunkSource> {
+    const request: Request = {
+      method: 'POST',
+      path,
+      headers: { ...headers, 'Idempotency-Key': randomId(), [CURSORS_HEADER]: '1' },
+      body: JSON.stringify(body),
+    };
+    return this.follow(await this.http.open({ ...request, signal }), signal, request);
   }
 
   private resumeRequest(turn?: string, cursor?: string): Request {
@@ -151,44 +218,28 @@ export class ChatApi {
         connection.release();
       }
     }
-    return { chunks: chunks(), detach: () => connection.abort() };
+    return { turn: Number(turn), chunks: chunks(), detach: () => connection.abort() };
   }
 }
 
-interface StreamEvents {
-  onStart?: (replyId: string) => void;
-  /** Called once, however the stream ends. */
-  onEnd?: (error?: unknown) => void;
-}
-
 /** For the AI SDK's `Chat`. */
-export function readableOf(
-  source: ChunkSource,
-  { onStart, onEnd }: StreamEvents = {},
-): ReadableStream<UIMessageChunk> {
-  let ended = false;
-  const end = (error?: unknown): void => {
-    if (ended) return;
-    ended = true;
-    source.detach();
-    onEnd?.(error);
-  };
+export function readableOf(source: ChunkSource): ReadableStream<UIMessageChunk> {
+  let cancelled = false;
   return new ReadableStream({
     async pull(controller) {
       try {
         const { done, value: chunk } = await source.chunks.next();
-        if (ended) return;
-        if (done) {
-          controller.close();
-          return end();
-        }
-        if (chunk.type === 'start' && chunk.messageId) onStart?.(chunk.messageId);
-        controller.enqueue(chunk);
+        if (cancelled) return;
+        if (!done) return controller.enqueue(chunk);
+        controller.close();
       } catch (error) {
         controller.error(error);
-        end(error);
       }
+      source.detach();
     },
-    cancel: () => end(),
+    cancel() {
+      cancelled = true;
+      source.detach();
+    },
   });
 }

@@ -1,74 +1,38 @@
-import type { UIMessage, UIMessageChunk } from 'ai';
-import type { HistoryPage } from '../../protocol/chat-responses.js';
-import { Reply } from '../../protocol/reply.js';
+import type { UIMessage } from 'ai';
+import type { Applied, BusyMode, CallAnswer } from '../../protocol/control.js';
 import type { Session } from '../../protocol/session-responses.js';
-import type { ChatApi, ChunkSource } from './chat-api.js';
-import { EverturnError } from './errors.js';
-import type { Sessions, WithMessages } from './sessions.js';
+import type { ActionInputOf, ClientDataInputOf, WritableStateOf } from '../inference.js';
+import type {
+  AgentOrMessage,
+  Alternative,
+  ChatChunk,
+  ChatHistory,
+  ChatMessage,
+  PendingToolCall,
+} from './agent-types.js';
+import type { ChatApi, Send } from './chat-api.js';
+import { ChatReply } from './chat-reply.js';
+import type { AnswerOptions, Sessions } from './sessions.js';
 import { randomId } from './waiting.js';
 
-/** A reply that is being written. Iterate over its chunks, or wait for the whole. */
-export class ChatReply<
-  Message extends UIMessage = UIMessage,
-> implements AsyncIterable<UIMessageChunk> {
-  private readonly reply: Reply;
-  private failure: string | undefined;
-  private ended = false;
-  private detached = false;
-
-  /** `base` is the message that the reply continues. */
-  constructor(
-    private readonly source: ChunkSource,
-    base?: UIMessage,
-  ) {
-    this.reply = Reply.from([], base);
-  }
-
-  /** Leaving the loop early detaches. The reply goes on, and `stream` can follow it again. */
-  async *[Symbol.asyncIterator](): AsyncGenerator<UIMessageChunk> {
-    for await (const chunk of this.source.chunks) {
-      this.reply.apply(chunk);
-      if (chunk.type === 'error') this.failure = chunk.errorText;
-      this.ended ||= ['finish', 'abort', 'error'].includes(chunk.type);
-      yield chunk;
-    }
-  }
-
-  /** The whole message, also of a reply that was stopped. Throws when the turn has failed. */
-  async message(): Promise<Message> {
-    const chunks = this[Symbol.asyncIterator]();
-    try {
-      while (!(await chunks.next()).done);
-    } catch (error) {
-      if (!this.detached) throw error;
-    }
-    if (this.failure !== undefined) throw new EverturnError('turn_failed', this.failure);
-    if (!this.ended) throw new EverturnError('detached', 'The reply was left before its end.');
-    return this.reply.message as Message;
-  }
-
-  async text(): Promise<string> {
-    const { parts } = await this.message();
-    return parts
-      .flatMap((part) => (part.type === 'text' && part.text ? [part.text] : []))
-      .join('\n\n');
-  }
-
-  /** Drops the connection. The reply goes on. */
-  detach(): void {
-    this.detached = true;
-    this.source.detach();
-  }
-}
-
-export interface ChatSendOptions {
-  clientData?: unknown;
+export interface ChatSendOptions<Agent = UIMessage> {
+  clientData?: ClientDataInputOf<Agent>;
+  /** What to do if a reply is running. Default: the agent's choice. */
+  whileBusy?: BusyMode;
   /** Detaches. It does not stop the reply. */
   signal?: AbortSignal;
 }
 
+export interface ActionOptions<Agent = UIMessage> extends Omit<
+  ChatSendOptions<Agent>,
+  'whileBusy'
+> {
+  /** Gets what the action writes, and its reply as it comes. */
+  onChunk?: (chunk: ChatChunk<Agent>) => void;
+}
+
 /** One chat, for a server, a script or a page without React. */
-export class ChatHandle<Message extends UIMessage = UIMessage> {
+export class ChatHandle<Agent extends AgentOrMessage = UIMessage> {
   constructor(
     private readonly api: ChatApi,
     private readonly sessions: Sessions,
@@ -82,20 +46,45 @@ export class ChatHandle<Message extends UIMessage = UIMessage> {
    * Resolves once the message is durable. Its id is its idempotency key. The last reply, with
    * answers in its tool parts, continues that reply.
    */
-  async send(
-    message: string | Message,
-    { clientData, signal }: ChatSendOptions = {},
-  ): Promise<ChatReply<Message>> {
-    const whole: UIMessage =
-      typeof message === 'string'
-        ? { id: randomId(), role: 'user', parts: [{ type: 'text', text: message }] }
-        : message;
-    const source = await this.api.send({ message: whole, clientData }, signal);
-    return new ChatReply(source, whole.role === 'assistant' ? whole : undefined);
+  send(
+    message: string | ChatMessage<Agent>,
+    options?: ChatSendOptions<Agent>,
+  ): Promise<ChatReply<ChatMessage<Agent>>> {
+    const whole = typeof message === 'string' ? userMessage(randomId(), message) : message;
+    return this.begin({ message: whole }, options);
+  }
+
+  /** Puts new content in the place of a user message. What followed it stays as an alternative. */
+  edit(
+    messageId: string,
+    content: string | Pick<ChatMessage<Agent>, 'parts' | 'metadata'>,
+    options?: ChatSendOptions<Agent>,
+  ): Promise<ChatReply<ChatMessage<Agent>>> {
+    return this.begin({ message: userMessage(messageId, content), messageId }, options);
+  }
+
+  /** Answers again at a reply or a user message, by default the last. */
+  regenerate({
+    messageId,
+    ...options
+  }: ChatSendOptions<Agent> & { messageId?: string } = {}): Promise<ChatReply<ChatMessage<Agent>>> {
+    return this.begin({ trigger: 'regenerate-message', messageId }, options);
+  }
+
+  /** Resolves when the action is done, with its reply if it has one. Throws when it is refused. */
+  async action(
+    action: ActionInputOf<Agent>,
+    { clientData, signal, onChunk }: ActionOptions<Agent> = {},
+  ): Promise<ChatMessage<Agent> | undefined> {
+    const reply = new ChatReply<ChatMessage<Agent>>(await this.api.act(action, clientData, signal));
+    for await (const chunk of reply) onChunk?.(chunk);
+    return reply.result();
   }
 
   /** The running reply from its start, or undefined when there is none. */
-  async stream({ signal }: { signal?: AbortSignal } = {}): Promise<ChatReply<Message> | undefined> {
+  async stream({ signal }: { signal?: AbortSignal } = {}): Promise<
+    ChatReply<ChatMessage<Agent>> | undefined
+  > {
     const source = await this.api.resume(signal);
     return source && new ChatReply(source);
   }
@@ -105,14 +94,65 @@ export class ChatHandle<Message extends UIMessage = UIMessage> {
     return this.api.stop(messageId);
   }
 
-  history(
-    page: { limit?: number; before?: string } = {},
-  ): Promise<WithMessages<HistoryPage, Message>> {
-    return this.api.history(page) as Promise<WithMessages<HistoryPage, Message>>;
+  history(page: { limit?: number; before?: string } = {}): Promise<ChatHistory<Agent>> {
+    return this.api.history(page) as Promise<ChatHistory<Agent>>;
+  }
+
+  pendingCalls(): Promise<PendingToolCall<Agent>[]> {
+    return this.sessions.pendingCalls(this.id) as Promise<unknown[]> as Promise<
+      PendingToolCall<Agent>[]
+    >;
+  }
+
+  /** Resolves once the answers are durable. The reply goes on, and `stream` can follow it. */
+  answer(answers: CallAnswer | CallAnswer[], options?: AnswerOptions): Promise<void> {
+    return this.sessions.answer(this.id, answers, options);
+  }
+
+  /** A message and those that can stand in its place, oldest first. */
+  alternatives(messageId: string): Promise<Alternative<ChatMessage<Agent>>[]> {
+    return this.api.alternatives(messageId) as Promise<Alternative<ChatMessage<Agent>>[]>;
+  }
+
+  /** Makes an alternative's branch the current one. */
+  switchTo(alternativeId: string): Promise<Applied> {
+    return this.api.switchTo(alternativeId);
+  }
+
+  /** Each field that is given replaces the stored one. */
+  setState(fields: WritableStateOf<Agent>): Promise<Applied> {
+    return this.api.setState(fields);
+  }
+
+  /** Lets a queued message steer the running reply. */
+  promote(messageId: string): Promise<void> {
+    return this.api.promote(messageId);
+  }
+
+  /** Takes back a message that no reply has begun on. */
+  withdraw(messageId: string): Promise<void> {
+    return this.api.withdraw(messageId);
   }
 
   /** Closes the session for good. It needs the secret key. */
   close(reason?: string): Promise<Session> {
     return this.sessions.close(this.id, reason);
   }
+
+  private async begin(
+    send: Send,
+    { clientData, whileBusy, signal }: ChatSendOptions<Agent> = {},
+  ): Promise<ChatReply<ChatMessage<Agent>>> {
+    const source = await this.api.send({ ...send, clientData, whileBusy }, signal);
+    return new ChatReply(source, send.message?.role === 'assistant' ? send.message : undefined);
+  }
+}
+
+function userMessage(
+  id: string,
+  content: string | Pick<UIMessage, 'parts' | 'metadata'>,
+): UIMessage {
+  return typeof content === 'string'
+    ? { id, role: 'user', parts: [{ type: 'text', text: content }] }
+    : { ...content, id, role: 'user' };
 }

@@ -1,10 +1,12 @@
 import type { UIMessage } from 'ai';
 import type { AgentList, AgentSummary } from '../../protocol/chat-responses.js';
+import type { AgentOrMessage } from './agent-types.js';
 import { ChatApi } from './chat-api.js';
 import { ChatHandle } from './chat-handle.js';
 import { hasCode } from './errors.js';
 import { Http, type ConnectionOptions } from './http.js';
 import { Log } from './logs.js';
+import { SandboxHandle } from './sandbox-handle.js';
 import { Sessions, type CreateSessionOptions, type TokenOptions } from './sessions.js';
 import { randomId } from './waiting.js';
 
@@ -74,14 +76,19 @@ export class Everturn {
     return { in: new Log(this.http, id, 'in'), out: new Log(this.http, id, 'out') };
   }
 
+  /** A session's sandbox. `id` is the session's own id or its external id, such as a chat's. */
+  sandbox(id: string): SandboxHandle {
+    return new SandboxHandle(this.http, id);
+  }
+
   /** Without an id, a new chat. With the secret key, a chat begins with its first message. */
-  chat<Message extends UIMessage = UIMessage>({
+  chat<Agent extends AgentOrMessage = UIMessage>({
     agent,
     chatId = randomId(),
   }: {
     agent: string;
     chatId?: string;
-  }): ChatHandle<Message> {
+  }): ChatHandle<Agent> {
     return new ChatHandle(new ChatApi(this.http, () => agent, chatId), this.sessions);
   }
 

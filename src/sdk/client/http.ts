@@ -27,17 +27,19 @@ export interface ConnectionOptions {
 }
 
 export interface Request {
-  method?: 'GET' | 'POST' | 'PATCH' | 'DELETE';
+  method?: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
   path: string;
   query?: Record<string, string | number | undefined>;
   headers?: Record<string, string | undefined>;
-  body?: string;
+  body?: string | Blob;
   signal?: AbortSignal;
   /** Try for as long as it takes. */
   endless?: boolean;
+  /** It must not take effect twice, so it is waited for, and repeated only if it was turned away. */
+  once?: boolean;
 }
 
-/** Makes requests with a credential, and repeats them. Every request must be safe to repeat. */
+/** Makes requests with a credential, and repeats them. All but `once` must be safe to repeat. */
 export class Http {
   private token: Promise<string> | undefined;
   private state: ConnectionState | undefined;
@@ -47,6 +49,10 @@ export class Http {
 
   async json<Body>(request: Request): Promise<Body> {
     return this.repeat(request, async (response) => (await response.json()) as Body);
+  }
+
+  bytes(request: Request): Promise<Uint8Array<ArrayBuffer>> {
+    return this.repeat(request, async (response) => new Uint8Array(await response.arrayBuffer()));
   }
 
   /** Resolves once the answer begins. The caller must read or cancel its body. */
@@ -62,7 +68,7 @@ export class Http {
     request: Request,
     read: (response: Response) => Promise<Result>,
   ): Promise<Result> {
-    const { signal, endless } = request;
+    const { signal, endless, once } = request;
     let renewed = false;
     for (let failures = 1, tokenFailures = 0; ; failures++) {
       const { maxRetries = DEFAULT_MAX_RETRIES, token } = this.options();
@@ -88,11 +94,12 @@ export class Http {
             continue;
           }
         }
-        if (!mayPass(response)) throw new Final(error);
+        if (!mayPass(response) || (once && response.status !== 429)) throw new Final(error);
         failure = error;
         waitMs = Math.max(waitMs, Number(response.headers.get('retry-after')) * 1000 || 0);
       } catch (error) {
         if (error instanceof Final) throw error.cause;
+        if (once && hasCredential) throw error;
         failure = error;
       }
       signal?.throwIfAborted();
@@ -140,7 +147,7 @@ export class Http {
   }
 
   private async send<Result>(
-    { method = 'GET', path, query = {}, headers = {}, body, signal }: Request,
+    { method = 'GET', path, query = {}, headers = {}, body, signal, once }: Request,
     authorization: string,
     read: (response: Response) => Promise<Result>,
   ): Promise<{ result: Result } | { response: Response; error: EverturnError }> {
@@ -156,7 +163,8 @@ export class Http {
 
     const attempt = linkedAbort(signal);
     const giveUp = (): void => attempt.abort(new Error('The server did not answer in time.'));
-    let timer = setTimeout(giveUp, ANSWER_TIMEOUT_MS + (body?.length ?? 0) / UPLOAD_CHARS_A_MS);
+    const size = typeof body === 'string' ? body.length : (body?.size ?? 0);
+    let timer = once ? undefined : setTimeout(giveUp, ANSWER_TIMEOUT_MS + size / UPLOAD_CHARS_A_MS);
     try {
       const response = await send(url, { ...init, signal: attempt.signal });
       clearTimeout(timer);
@@ -174,6 +182,13 @@ export class Http {
       attempt.release();
     }
   }
+}
+
+/** An id as a part of a path. */
+export function segmentOf(id: string): string {
+  // A URL would take these for a way up, and an empty id for the list.
+  if (/^\.{0,2}$/.test(id)) throw new TypeError(`"${id}" is not an id.`);
+  return encodeURIComponent(id);
 }
 
 /** Carries an error past the retries. */

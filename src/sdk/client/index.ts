@@ -1,4 +1,6 @@
-export type { ChatHandle, ChatReply, ChatSendOptions } from './chat-handle.js';
+export type { AgentOrMessage, Alternative, ChatHistory, PendingToolCall } from './agent-types.js';
+export type { ActionOptions, ChatHandle, ChatSendOptions } from './chat-handle.js';
+export type { ChatReply } from './chat-reply.js';
 export { EverturnError } from './errors.js';
 export {
   Everturn,
@@ -15,9 +17,13 @@ export type {
   LogRecord,
   ReadOptions,
 } from './logs.js';
+export type { SandboxExecOptions, SandboxHandle, SandboxPreview } from './sandbox-handle.js';
 export type {
+  AnswerOptions,
   CreateSessionOptions,
+  ForkOptions,
   ListSessionsOptions,
+  PendingCallsOptions,
   Sessions,
   TokenOptions,
 } from './sessions.js';
@@ -29,7 +35,24 @@ export type {
   RetryNotice,
   UsagePage,
 } from '../../protocol/chat-responses.js';
+export type {
+  Applied,
+  BranchPoint,
+  BusyMode,
+  CallAnswer,
+  OpenCall,
+  OpenCallList,
+} from '../../protocol/control.js';
+export type { MessageOf, SharedStateOf } from '../inference.js';
 export type { Claims } from '../../protocol/input.js';
+export type {
+  CommandInfo,
+  CommandResult,
+  FileEntry,
+  FileList,
+  NetworkPolicy,
+  SandboxStatus,
+} from '../../protocol/sandbox.js';
 export type {
   CreatedSession,
   Run,

@@ -1,5 +1,6 @@
 import type { UIMessage } from 'ai';
 import type { UsagePage } from '../../protocol/chat-responses.js';
+import type { CallAnswer, OpenCall, OpenCallList } from '../../protocol/control.js';
 import type { SessionState } from '../../protocol/session-requests.js';
 import type {
   CreatedSession,
@@ -11,7 +12,7 @@ import type {
   Transcript,
 } from '../../protocol/session-responses.js';
 import { hasCode } from './errors.js';
-import type { Http, Request } from './http.js';
+import { segmentOf, type Http, type Request } from './http.js';
 import { randomId } from './waiting.js';
 
 const SESSIONS = '/api/v1/sessions';
@@ -57,6 +58,28 @@ export interface ListSessionsOptions {
   /** A page's `pagination.next` or `pagination.previous`. */
   after?: string;
   before?: string;
+}
+
+export interface ForkOptions {
+  /** The new chat's id. Forking again with it finds the same chat. */
+  externalId?: string;
+  /** The last message to copy. Default: the newest. */
+  messageId?: string;
+  /** In place of `messageId`: an alternative's id, on any branch. */
+  alternative?: string;
+}
+
+export interface PendingCallsOptions {
+  agent?: string;
+  /** Chats to a page, from 1 to 100. */
+  limit?: number;
+  /** A page's `nextCursor`. */
+  cursor?: string;
+}
+
+export interface AnswerOptions {
+  /** Who decided, for the reply's metadata. With a token it is the token's claims. */
+  by?: unknown;
 }
 
 /** Each `id` is a session's own id or its external id. */
@@ -155,13 +178,53 @@ export class Sessions {
     return this.about(id, '/export');
   }
 
+  /** A new chat that begins with a copy of this one's history and state. */
+  fork(id: string, options: ForkOptions = {}): Promise<Session> {
+    return this.about(id, '/fork', {
+      method: 'POST',
+      headers: { 'X-Trigger-Request-Idempotency-Key': randomId() },
+      body: JSON.stringify(options),
+    });
+  }
+
+  /** The tool calls of one chat that wait for an approval or a result. */
+  async pendingCalls(id: string): Promise<OpenCall[]> {
+    return (await this.about<OpenCallList>(id, '/pending-calls')).data;
+  }
+
+  /** One page of the pending calls of all chats, the longest waiting first. */
+  listPendingCalls({ agent, limit, cursor }: PendingCallsOptions = {}): Promise<OpenCallList> {
+    return this.http.json({ path: '/api/v1/pending-calls', query: { agent, limit, cursor } });
+  }
+
+  /** Every page of them. */
+  async *allPendingCalls(options: PendingCallsOptions = {}): AsyncGenerator<OpenCall> {
+    let { cursor } = options;
+    do {
+      const { data, nextCursor } = await this.listPendingCalls({ ...options, cursor });
+      yield* data;
+      cursor = nextCursor;
+    } while (cursor);
+  }
+
+  /** Resolves once the answers are durable. All of them count, or none. */
+  async answer(
+    id: string,
+    answers: CallAnswer | CallAnswer[],
+    { by }: AnswerOptions = {},
+  ): Promise<void> {
+    await this.about(id, '/answers', {
+      method: 'POST',
+      headers: { 'Idempotency-Key': randomId() },
+      body: JSON.stringify({ answers: [answers].flat(), by }),
+    });
+  }
+
   private about<Body>(id: string, suffix: string, request: Partial<Request> = {}): Promise<Body> {
     return this.http.json({ ...request, path: pathOf(id) + suffix });
   }
 }
 
 function pathOf(id: string): string {
-  // A URL would take these for a way up, and an empty id for the list.
-  if (/^\.{0,2}$/.test(id)) throw new TypeError(`"${id}" is not a session's id.`);
-  return `${SESSIONS}/${encodeURIComponent(id)}`;
+  return `${SESSIONS}/${segmentOf(id)}`;
 }

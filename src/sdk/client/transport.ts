@@ -1,4 +1,5 @@
 import type { ChatTransport, UIMessage, UIMessageChunk } from 'ai';
+import type { BusyMode } from '../../protocol/control.js';
 import { ChatApi, readableOf, type Send } from './chat-api.js';
 import { Http, type ConnectionOptions, type ConnectionState } from './http.js';
 
@@ -11,12 +12,12 @@ export interface ChatTransportOptions extends Omit<
   token?: string | ((chat: { chatId: string }) => string | Promise<string>);
   /** Goes with every message. A send's own `body.clientData` replaces it. */
   clientData?: unknown;
+  /** For a message that is sent during a reply. Default: the agent's. */
+  whileBusy?: BusyMode;
   onConnectionChange?: (state: ConnectionState, chat: { chatId: string }) => void;
 }
 
-export type SendOptions<Message extends UIMessage> = Parameters<
-  ChatTransport<Message>['sendMessages']
->[0];
+type SendOptions<Message extends UIMessage> = Parameters<ChatTransport<Message>['sendMessages']>[0];
 
 export function chatApiOf(chatId: string, options: () => ChatTransportOptions): ChatApi {
   const http = new Http(() => {
@@ -31,17 +32,15 @@ export function chatApiOf(chatId: string, options: () => ChatTransportOptions): 
 }
 
 /** The server owns the history, so only the message in question travels. */
-export function sendOf(
+function sendOf(
   { messages, trigger, messageId, body, headers }: SendOptions<UIMessage>,
-  clientData: unknown,
+  { clientData, whileBusy }: ChatTransportOptions,
 ): Send {
   const message =
     trigger === 'regenerate-message'
       ? messages.findLast(({ role }) => role === 'user')
       : (messages.findLast(({ id }) => id === messageId) ?? messages.at(-1));
-  const plainHeaders: Record<string, string> = {};
-  new Headers(headers).forEach((value, name) => (plainHeaders[name] = value));
-  return { message, trigger, messageId, clientData, body, headers: plainHeaders };
+  return { message, trigger, messageId, clientData, whileBusy, body, headers };
 }
 
 /**
@@ -57,7 +56,7 @@ export class EverturnChatTransport<
   constructor(private readonly options: ChatTransportOptions) {}
 
   async sendMessages(options: SendOptions<Message>): Promise<ReadableStream<UIMessageChunk>> {
-    const send = sendOf(options, this.options.clientData);
+    const send = sendOf(options, this.options);
     return readableOf(await this.chat(options.chatId).send(send, options.abortSignal));
   }
 

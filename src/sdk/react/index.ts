@@ -1,5 +1,6 @@
 'use client';
 
+export type { ApprovalAnswer, LiveOutput, PendingMessage, SendOptions } from './live-types.js';
 export {
   useEverturnChat,
   type EverturnChat,

@@ -1,255 +1,232 @@
-import { Chat } from '@ai-sdk/react';
-import type { ChatStatus, UIMessage, UIMessageChunk } from 'ai';
-import { applyAnswers, pendingOf } from '../../protocol/answers.js';
+import type { UIMessage } from 'ai';
 import type { HistoryPage } from '../../protocol/chat-responses.js';
-import { everturnMetadata, lastStep, ownCalls, Reply, toolNameOf } from '../../protocol/reply.js';
-import { readableOf, type ChatApi, type ChunkSource } from '../client/chat-api.js';
-import { EverturnError, hasCode } from '../client/errors.js';
-import { chatApiOf, sendOf, type SendOptions } from '../client/transport.js';
-import { aborted, backOffMs, linkedAbort, onPageChange, pause } from '../client/waiting.js';
-import type { LiveChatOptions, LiveState } from './live-types.js';
+import type { CallAnswer } from '../../protocol/control.js';
+import { asToolPart } from '../../protocol/reply.js';
+import type { ChatApi } from '../client/chat-api.js';
+import { EverturnError } from '../client/errors.js';
+import { chatApiOf } from '../client/transport.js';
+import { aborted, linkedAbort, onPageChange, pause } from '../client/waiting.js';
+import type { Link, LiveChatOptions, LiveState, SendOptions } from './live-types.js';
+import { isFor, withAnswers, worthKeeping } from './own-answers.js';
+import type { ReadResult } from './read-reply.js';
+import { Snapshots } from './snapshots.js';
 import { StoredHistory } from './stored-history.js';
+import type { Input, Local, Turn, Unsent } from './turn.js';
+import { Turns } from './turns.js';
+import { viewOf } from './view.js';
 
 const DEFAULT_PAGE_SIZE = 50;
 const ASK_APP_AGAIN_MS = 5_000;
+/** During a reply a tab asks now and then, since waiting for a change would take a second connection. */
+const POLL_MS = 2_000;
 
-interface OpenSend {
-  messageId: string | undefined;
-  /** Undefined when the server has not taken the message. */
-  accepted: Promise<ChunkSource | undefined>;
-}
-
-/** Tells of each change of status, which the AI SDK's class has no public way to do. */
-class WatchedChat<Message extends UIMessage> extends Chat<Message> {
-  onStatus: (() => void) | undefined;
-
-  protected override setStatus(next: { status: ChatStatus; error?: Error }): void {
-    super.setStatus(next);
-    this.onStatus?.();
-  }
-}
-
-/**
- * Keeps an AI SDK `Chat` in step with the server. Whenever this tab is not streaming, it loads what
- * is new, and then follows the running reply or waits for the next change.
- */
-export class LiveChat<Message extends UIMessage> {
-  readonly chat: Chat<Message>;
-  private readonly api: ChatApi;
-  private state: LiveState<Message> = {
-    loading: true,
-    connection: 'connecting',
-    closed: false,
-    hasOlder: false,
-    sending: false,
+/** Keeps a tab in step with the server: it loads what is new, and follows the running reply. */
+export class LiveChat {
+  readonly api: ChatApi;
+  readonly history: StoredHistory;
+  readonly turns: Turns;
+  readonly local: Local = {
+    turns: [],
+    unsent: [],
+    answers: [],
+    stateChanges: [],
+    error: undefined,
   };
-  private readonly listeners = new Set<() => void>();
-  private readonly history: StoredHistory;
-  /** Aborts the loop's present step, so that it looks again at what to do. */
-  private step = new AbortController();
-  /** This tab's sends whose replies have not ended, oldest first. */
-  private readonly sends = new Set<OpenSend>();
-  private hasUnsentAnswers = false;
+  readonly snapshots: Snapshots<LiveState>;
+  private link: Link = { loading: true, connection: 'connecting' };
+  private refusal: Error | undefined;
+  private attached: AbortSignal | undefined;
+  /** Aborts the loop's wait, so that it looks again at what to do. */
+  private wait = new AbortController();
+  /** Called after the next refresh. While there are any, the loop does not wait. */
+  private reloads: (() => void)[] = [];
   /** The tab that has sent a turn, or has just opened the chat, runs the browser's tools for it. */
   private runsTools = true;
-  /** An error of the connection, not of the turn. It is over once the history has been loaded. */
-  private streamError: unknown;
+  private answerOptions: SendOptions = {};
 
-  constructor(private options: LiveChatOptions<Message>) {
-    const { chatId, generateId, messageMetadataSchema, dataPartSchemas } = options;
-    this.api = chatApiOf(chatId, () => ({
+  constructor(public options: LiveChatOptions) {
+    const api = (this.api = chatApiOf(options.chatId, () => ({
       ...this.options,
-      agent: this.state.agentId ?? this.options.agent,
-      onConnectionChange: (connection) => this.update({ connection }),
-    }));
-    this.history = new StoredHistory(this.api, () => this.options.pageSize ?? DEFAULT_PAGE_SIZE);
-    const chat = new WatchedChat<Message>({
-      id: chatId,
-      generateId,
-      messageMetadataSchema,
-      dataPartSchemas,
-      transport: {
-        resumeStreamIsReplay: true,
-        sendMessages: (send) => this.send(send),
-        reconnectToStream: async ({ abortSignal }) => {
-          const source = await this.api.resume(abortSignal, true);
-          return source
-            ? readableOf(source, { onEnd: (error) => (this.streamError = error) })
-            : null;
-        },
+      agent: this.history.page?.agentId ?? this.options.agent,
+      onConnectionChange: (connection) => {
+        this.link = { ...this.link, connection };
+        this.draw();
       },
-      sendAutomaticallyWhen: ({ messages }) =>
-        this.hasUnsentAnswers && isAnswered(messages.at(-1)!),
-      onData: (part) => this.options.onData?.(part),
-      onFinish: (end) => hasCode(chat.error, 'reply_lost') || this.options.onFinish?.(end),
-      onError: (error) => hasCode(error, 'reply_lost') || this.options.onError?.(error),
+    })));
+    this.history = new StoredHistory(api, {
+      pageSize: () => this.options.pageSize ?? DEFAULT_PAGE_SIZE,
+      external: (page) => this.externalHistory(page),
     });
-    chat.onStatus = () => this.step.abort();
-    this.chat = chat;
+    this.snapshots = new Snapshots(() => this.compose());
+    this.turns = new Turns({
+      api,
+      history: this.history,
+      local: this.local,
+      options: () => this.options,
+      isAttached: () => this.attached?.aborted === false,
+      draw: (gradually) => this.snapshots.update(gradually ? this.options.throttleMs : 0),
+      reload: () => void this.reload(),
+      finished: (reply, result) => this.finished(reply, result),
+    });
   }
 
-  readonly getState = (): LiveState<Message> => this.state;
-
-  readonly subscribe = (listener: () => void): (() => void) => {
-    this.listeners.add(listener);
-    return () => this.listeners.delete(listener);
-  };
+  /** As it is now, even where a throttled snapshot lags behind. */
+  get view(): LiveState {
+    return this.compose();
+  }
 
   /** The chat id and the address must stay the same. */
-  configure(options: LiveChatOptions<Message>): void {
+  configure(options: LiveChatOptions): void {
     const newToken = typeof options.token === 'string' && options.token !== this.options.token;
     this.options = options;
-    if (newToken && this.state.refusal) this.step.abort();
+    if (newToken && this.refusal) void this.reload();
   }
 
   /** Begins to follow the chat. Returns the function that detaches from it. */
   attach(): () => void {
     const attached = new AbortController();
-    const stopWatching = onPageChange(() => this.step.abort());
+    this.attached = attached.signal;
+    const stopWatching = onPageChange(() => (isHidden() ? this.wait.abort() : void this.reload()));
     void this.follow(attached.signal);
     return () => {
       attached.abort();
       stopWatching();
-      void this.chat.stop();
-      for (const { accepted } of this.sends) void accepted.then((source) => source?.detach());
+      this.turns.leave(() => true);
+      for (const done of this.reloads.splice(0)) done();
     };
   }
 
-  /** Stops the reply on the server. The stream stays open to deliver its end. */
-  readonly stop = async (): Promise<boolean> => {
-    // A stop must not overtake its send, even one of this very tick, nor hit another tab's turn.
-    await pause(0);
-    const [oldest] = this.sends;
-    const messageId = this.state.replyId ?? ((await oldest?.accepted) && oldest?.messageId);
-    return messageId !== undefined && this.api.stop(messageId);
-  };
+  draw(): void {
+    this.snapshots.update();
+  }
 
-  readonly resend = async (): Promise<void> => {
-    const { unsent } = this.state;
-    this.discardUnsent();
-    if (unsent) await this.chat.sendMessage(unsent);
-  };
+  /** Resolves once the history has been asked for anew, with or without success. */
+  reload(): Promise<void> {
+    if (!this.attached || this.attached.aborted) return Promise.resolve();
+    this.wait.abort();
+    return new Promise((resolve) => this.reloads.push(resolve));
+  }
 
-  readonly discardUnsent = (): void => {
-    const { unsent } = this.state;
-    if (!unsent) return;
-    this.chat.messages = this.chat.messages.filter(({ id }) => id !== unsent.id);
-    this.update({ unsent: undefined });
-  };
+  submit(input: Input): Turn {
+    const turn = this.turns.submit(input);
+    this.runsTools ||= turn.replies;
+    if (!turn.replies) void turn.done.then(() => (this.runsTools ||= turn.replies));
+    this.wait.abort();
+    return turn;
+  }
 
-  readonly preload = (): Promise<void> => this.api.preload();
-
-  readonly loadOlder = async (): Promise<void> => {
-    const older = (await this.history.loadOlder()) as Message[];
-    this.chat.messages = [...older, ...this.chat.messages];
-    this.update({ hasOlder: this.history.olderCursor !== undefined });
-  };
-
-  readonly addToolOutput: Chat<Message>['addToolOutput'] = (answer) => {
-    this.hasUnsentAnswers = true;
-    return this.chat.addToolOutput(answer);
-  };
-
-  readonly addToolApprovalResponse: Chat<Message>['addToolApprovalResponse'] = (answer) => {
-    this.hasUnsentAnswers = true;
-    return this.chat.addToolApprovalResponse(answer);
-  };
+  answer(answer: CallAnswer, options: SendOptions = {}): void {
+    this.local.answers.push(answer);
+    this.answerOptions = options;
+    this.sendAnswers();
+    this.draw();
+  }
 
   private async follow(attached: AbortSignal): Promise<void> {
-    for (let failures = 0; !attached.aborted;) {
-      const step = (this.step = linkedAbort(attached));
+    while (!attached.aborted) {
+      const reloads = this.reloads.splice(0);
       try {
-        const { loading } = this.state;
-        // A hidden tab gives its connection back: a browser has only six for one address.
-        const hidden = typeof document !== 'undefined' && document.hidden && !this.runsTools;
-        if (!loading && (hidden || this.isBusy)) await aborted(step.signal);
-        const page = await this.history.refresh(loading ? attached : step.signal);
-        if (loading && (this.isBusy || step.signal.aborted)) this.showAheadOfOwnMessages();
-        if (this.isBusy || step.signal.aborted) continue;
-        this.show(page);
-        if (!page.running) {
-          failures = 0;
-          await this.api.changed(page.revision, step.signal);
-          continue;
-        }
-        await this.chat.resumeStream();
-        this.update({ replyId: undefined });
-        if (this.chat.status !== 'error') failures = 0;
-        // A reply that this app cannot read would only fail again.
-        else if (++failures > 1 && !this.streamError)
-          await this.api.changed(page.revision, attached);
-        else await pause(backOffMs(failures), attached);
+        const page = await this.history.refresh(attached);
+        this.settle(page);
+        if (page.running && !this.isAsleep) await this.turns.resume(page.replyId, attached);
+        for (const done of reloads) done();
+        await this.untilStale(attached, (signal) => this.untilChange(page, signal));
       } catch (error) {
-        if (step.signal.aborted) continue;
-        this.update({ loading: false, connection: 'disconnected', refusal: error as Error });
-        // The server's no stands until a send, or the page's waking. The app's token route may recover.
-        const wait =
-          error instanceof EverturnError
-            ? aborted(step.signal)
-            : pause(ASK_APP_AGAIN_MS, step.signal);
-        await wait.catch(() => {});
-      } finally {
-        step.release();
+        for (const done of reloads) done();
+        if (attached.aborted) return;
+        this.refusal = error as Error;
+        this.link = { loading: false, connection: 'disconnected' };
+        this.draw();
+        // The server's no stands until a send, or the page's waking. The app's own routes may recover.
+        await this.untilStale(attached, (signal) =>
+          error instanceof EverturnError ? aborted(signal) : pause(ASK_APP_AGAIN_MS, signal),
+        );
       }
     }
   }
 
-  private get isBusy(): boolean {
-    return (
-      this.sends.size > 0 || this.chat.status === 'submitted' || this.chat.status === 'streaming'
-    );
+  private async untilStale(
+    attached: AbortSignal,
+    waitOnce: (signal: AbortSignal) => Promise<void>,
+  ): Promise<void> {
+    while (this.reloads.length === 0 && !attached.aborted) {
+      const wait = (this.wait = linkedAbort(attached));
+      try {
+        return await waitOnce(wait.signal);
+      } catch (error) {
+        if (!wait.signal.aborted) throw error;
+        if (this.refusal) return;
+      } finally {
+        wait.release();
+      }
+    }
   }
 
-  /** For a tab that has sent before its history came. */
-  private showAheadOfOwnMessages(): void {
-    const own = this.chat.messages;
-    const earlier = this.history.messages.filter(
-      ({ id }) => !own.some((message) => message.id === id),
-    );
-    this.chat.messages = [...(earlier as Message[]), ...own];
-    this.update({ loading: false });
+  private untilChange({ running, revision }: HistoryPage, signal: AbortSignal): Promise<void> {
+    if (this.local.turns.length > 0) return pause(POLL_MS, signal);
+    if (this.isAsleep) return aborted(signal);
+    return running ? pause(POLL_MS, signal) : this.api.changed(revision, signal);
   }
 
-  private show({ running, replyId, closed, agentId }: HistoryPage): void {
-    const messages = [...this.history.messages];
-    const [stored, shown] = [messages.at(-1), this.chat.lastMessage];
-    const callIds = stored ? pendingOf(stored).calls.map(({ toolCallId }) => toolCallId) : [];
-    const answered = this.hasUnsentAnswers && shown && applyAnswers(stored, shown, callIds);
-    if (answered) messages.splice(-1, 1, Reply.from(answered.chunks, answered.base).message);
-    else this.hasUnsentAnswers = false;
+  /** A hidden tab gives its connection back: a browser has only six for one address. */
+  private get isAsleep(): boolean {
+    return isHidden() && !this.runsTools;
+  }
 
-    const arrived = messages.some(({ id }) => id === this.state.unsent?.id);
-    const unsent = arrived ? undefined : this.state.unsent;
-    const last = messages.at(-1);
-    if (unsent && !running) messages.push(unsent);
-    this.chat.messages = messages as Message[];
-    if (!running && (arrived || this.chat.error === this.streamError)) this.chat.clearError();
-    const hasOlder = this.history.olderCursor !== undefined;
-    this.update({
-      loading: false,
-      connection: 'connected',
-      refusal: undefined,
-      closed,
-      agentId,
-      replyId,
-      hasOlder,
-      unsent,
-    });
-    if (running) return;
-    if (last && this.runsTools && !closed && !this.options.readOnly) this.offerToolCalls(last);
+  /** Drops all that the new page holds, and does what it leaves to this tab. */
+  private settle({ running, closed }: HistoryPage): void {
+    const { local, history } = this;
+    this.refusal = undefined;
+    this.link = { loading: false, connection: 'connected' };
+    this.turns.retire();
+    const arrived = local.unsent.filter((unsent) => hasArrived(unsent, history.messages));
+    if (arrived.some(({ error }) => error === local.error)) local.error = undefined;
+    local.unsent = local.unsent.filter((unsent) => !arrived.includes(unsent));
+    local.stateChanges = local.stateChanges.filter(
+      ({ taken }) => !history.knowsOf(taken?.at) || (running && !taken?.applied),
+    );
+    this.sendAnswers();
+    this.draw();
+    if (running || local.turns.length > 0) return;
+    const offers = this.runsTools && !closed && !this.options.readOnly;
     this.runsTools = false;
+    if (offers) this.offerToolCalls();
   }
 
-  /** Only once a turn has ended is it known which of its calls are left to the browser. */
-  private offerToolCalls(last: UIMessage): void {
+  /** Only once a turn has ended is it known which of its calls wait, and for whom. */
+  private sendAnswers(): void {
+    const { local } = this;
+    const { page } = this.history;
+    if (local.answers.length === 0 || !page || page.running) return;
+    if (local.turns.some(({ replies }) => replies)) return;
+    const calls = page.pendingCalls?.filter(({ serverOnly }) => !serverOnly) ?? [];
+    const answers = calls.flatMap(
+      (call) => local.answers.findLast((one) => isFor(one, call)) ?? [],
+    );
+    local.answers = answers;
+    if (answers.length === 0 || answers.length < calls.length) return;
+
+    local.answers = [];
+    const reply = withAnswers(page.messages.at(-1)!, answers);
+    const turn = this.submit({ kind: 'answers', reply, answers, options: this.answerOptions });
+    void turn.done.then(() => {
+      if (!turn.error || turn.reply) return;
+      local.answers.unshift(...worthKeeping(answers));
+      // A tool that is run again would only be refused again.
+      if (turn.error instanceof EverturnError) this.runsTools = false;
+      this.draw();
+    });
+  }
+
+  private offerToolCalls(): void {
     const { onToolCall, onError } = this.options;
-    for (const call of ownCalls(lastStep(last.parts)).filter(
-      ({ state }) => state === 'input-available',
-    )) {
-      const { toolCallId, input, type } = call;
+    const parts = this.history.messages.at(-1)?.parts.map(asToolPart) ?? [];
+    for (const { toolCallId, toolName, input, approvalId, serverOnly } of this.view.pendingCalls) {
+      if (approvalId !== undefined || serverOnly) continue;
+      const { type } = parts.findLast((part) => part?.toolCallId === toolCallId) ?? {};
       const toolCall = {
         toolCallId,
-        toolName: toolNameOf(call),
+        toolName,
         input,
         dynamic: type === 'dynamic-tool' || undefined,
       };
@@ -259,58 +236,42 @@ export class LiveChat<Message extends UIMessage> {
     }
   }
 
-  private async send(options: SendOptions<Message>): Promise<ReadableStream<UIMessageChunk>> {
-    const send = sendOf(options, this.options.clientData);
-    const { message } = send;
-    // The server would answer this message without the one before it.
-    if (message?.id !== this.state.unsent?.id) this.discardUnsent();
-    this.hasUnsentAnswers = false;
-    this.runsTools = true;
-    // Without the abort signal: a message on its way must arrive, even if its view has closed.
-    const request = this.api.send(send);
-    const open: OpenSend = { messageId: message?.id, accepted: request.catch(() => undefined) };
-    this.sends.add(open);
-    this.update({ unsent: undefined, sending: true });
-    const onEnd = (error?: unknown): void => {
-      this.streamError = error;
-      this.sends.delete(open);
-      this.update({ sending: this.sends.size > 0 });
-      this.step.abort();
-    };
-    try {
-      const source = await request;
-      this.options.onSent?.();
-      return readableOf(source, {
-        onEnd,
-        onStart: (replyId) => this.keepPlace(replyId, message?.id),
-      });
-    } catch (error) {
-      const isNew =
-        message?.role === 'user' && !this.history.messages.some(({ id }) => id === message.id);
-      if (isNew) this.update({ unsent: message as Message });
-      onEnd();
-      throw error;
-    }
+  private finished(message: UIMessage, { error, finishReason }: ReadResult): void {
+    const { messages } = this.view;
+    const flags = { isAbort: false, isDisconnect: false, isError: error !== undefined };
+    if (error) this.options.onError?.(error);
+    this.options.onFinish?.({ message, messages, finishReason, ...flags });
   }
 
-  /** The AI SDK would put a reply behind the messages that were sent after its question. */
-  private keepPlace(replyId: string, questionId: string | undefined): void {
-    const messages = [...this.chat.messages];
-    const place = messages.findIndex(({ id }) => id === questionId) + 1;
-    if (place === 0 || place === messages.length || messages.some(({ id }) => id === replyId))
-      return;
-    const reply: UIMessage = { id: replyId, role: 'assistant', parts: [] };
-    messages.splice(place, 0, reply as Message);
-    this.chat.messages = messages;
+  /** During a reply, and without `loadHistory`, what the tab shows is the best that there is. */
+  private externalHistory({ running, revision }: HistoryPage): UIMessage[] | Promise<UIMessage[]> {
+    const { loadHistory, chatId } = this.options;
+    const last = this.history.page;
+    const isNews = !last?.external || (!running && revision !== last.revision);
+    if (loadHistory && isNews) return loadHistory({ chatId });
+    const { messages, pending } = this.view;
+    const unsure = [
+      ...pending.flatMap(({ id, isEdit }) => (isEdit ? [] : [id])),
+      ...this.local.turns.flatMap(({ input, reply }) =>
+        input?.kind === 'message' && !reply ? [input.message.id] : [],
+      ),
+    ];
+    return messages.filter(({ id }) => !unsure.includes(id));
   }
 
-  private update(change: Partial<LiveState<Message>>): void {
-    this.state = { ...this.state, ...change };
-    this.listeners.forEach((listener) => listener());
+  private compose(): LiveState {
+    const view = { ...viewOf(this.history, this.local), ...this.link };
+    return this.refusal ? { ...view, status: 'error', error: this.refusal } : view;
   }
 }
 
-/** A reply that was stopped or has failed waits for nothing, whatever this tab has answered. */
-function isAnswered(reply: UIMessage): boolean {
-  return pendingOf(reply).calls.length === 0 && !everturnMetadata(reply).status;
+function isHidden(): boolean {
+  return typeof document !== 'undefined' && document.hidden;
+}
+
+/** A request may arrive although its answer does not. */
+function hasArrived({ kind, message, refused }: Unsent, messages: UIMessage[]): boolean {
+  const stored = refused ? undefined : messages.find(({ id }) => id === message.id);
+  if (!stored || kind === 'message') return stored !== undefined;
+  return JSON.stringify(stored.parts) === JSON.stringify(message.parts);
 }

@@ -1,69 +1,30 @@
-import { useChat, type UseChatHelpers } from '@ai-sdk/react';
 import type { UIMessage } from 'ai';
-import { useEffect, useState, useSyncExternalStore } from 'react';
-import { hasCode } from '../client/errors.js';
+import { useEffect, useMemo, useState, useSyncExternalStore } from 'react';
+import type { AgentOrMessage } from '../client/agent-types.js';
+import { commandsOf, type ChatCommands } from './commands.js';
 import { LiveChat } from './live-chat.js';
 import type { LiveChatOptions, LiveState } from './live-types.js';
 
-export interface UseEverturnChatOptions<
-  Message extends UIMessage = UIMessage,
-> extends LiveChatOptions<Message> {
-  /** Draw a streaming reply at most once in this many milliseconds. */
-  throttleMs?: number;
+export type UseEverturnChatOptions<Agent extends AgentOrMessage = UIMessage> =
+  LiveChatOptions<Agent>;
+
+export type EverturnChat<Agent extends AgentOrMessage = UIMessage> = LiveState<Agent> &
+  ChatCommands<Agent> & { id: string };
+
+/** A chat as `useChat` gives it, with the server's history, in step with every tab and device. */
+export function useEverturnChat<Agent extends AgentOrMessage = UIMessage>(
+  options: UseEverturnChatOptions<Agent>,
+): EverturnChat<Agent> {
+  // The agent's types are the caller's word on what the server sends.
+  const live = useLiveChat(options as unknown as LiveChatOptions);
+  const { subscribe, get } = live.snapshots;
+  const state = useSyncExternalStore(subscribe, get, get);
+  const commands = useMemo(() => commandsOf(live), [live]);
+  const chat: EverturnChat = { ...state, ...commands, id: options.chatId };
+  return chat as unknown as EverturnChat<Agent>;
 }
 
-export interface EverturnChat<Message extends UIMessage = UIMessage>
-  extends
-    Omit<UseChatHelpers<Message>, 'stop' | 'resumeStream' | 'setMessages' | 'addToolResult'>,
-    Omit<LiveState<Message>, 'refusal' | 'sending'> {
-  /** Stops the reply on the server, for every viewer. False when none was running. */
-  stop: () => Promise<boolean>;
-  resend: () => Promise<void>;
-  discardUnsent: () => void;
-  loadOlder: () => Promise<void>;
-  /** Starts the session's run ahead of a message, say when the input gets the focus. */
-  preload: () => Promise<void>;
-}
-
-/** `useChat` with the server's history, kept in step with every other tab and device. */
-export function useEverturnChat<Message extends UIMessage = UIMessage>(
-  options: UseEverturnChatOptions<Message>,
-): EverturnChat<Message> {
-  const live = useLiveChat(options);
-  const { refusal, sending, ...state } = useSyncExternalStore(
-    live.subscribe,
-    live.getState,
-    live.getState,
-  );
-  const { id, messages, status, error, sendMessage, regenerate, clearError } = useChat({
-    chat: live.chat,
-    experimental_throttle: options.throttleMs,
-  });
-  // A lost reply is being loaded again, and a running or queued one is about to show.
-  const recovering = hasCode(error, 'reply_lost');
-  const resuming = (sending || state.replyId !== undefined) && status === 'ready';
-  return {
-    ...state,
-    id,
-    messages,
-    status: refusal ? 'error' : recovering ? 'streaming' : resuming ? 'submitted' : status,
-    error: refusal ?? (recovering ? undefined : error),
-    sendMessage,
-    regenerate,
-    clearError,
-    addToolOutput: live.addToolOutput,
-    addToolApprovalResponse: live.addToolApprovalResponse,
-    stop: live.stop,
-    resend: live.resend,
-    discardUnsent: live.discardUnsent,
-    loadOlder: live.loadOlder,
-    preload: live.preload,
-  };
-}
-
-function useLiveChat<Message extends UIMessage>(
-  options: LiveChatOptions<Message>,
-): LiveChat<Message> {
+function useLiveChat(options: LiveChatOptions): LiveChat {
   const identity = JSON.stringify([options.baseUrl, options.chatId]);
   const [held, hold] = useState(() => ({ identity, live: new LiveChat(options) }));
   const current = held.identity === identity ? held : { identity, live: new LiveChat(options) };

@@ -1,4 +1,4 @@
-import { asOutage } from '../../storage/database.js';
+import { asOutage } from './database.js';
 
 /** Runs tasks with the same key one after another, in the order given. */
 export class KeyedQueue {

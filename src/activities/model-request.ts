@@ -1,0 +1,103 @@
+// One model call, as the agent's settings and its `prepareMessages`, `prepareStep` and `run` want it.
+import { streamText, type LanguageModel, type ModelMessage, type PrepareStepResult } from 'ai';
+import { mergeDeep } from '../protocol/merge.js';
+import { SDK_SETTINGS } from '../sdk/agent-schema.js';
+import type { Context } from '../sdk/context.js';
+import type { Agent, RunResult } from '../sdk/define-agent.js';
+import { asJson } from './as-json.js';
+import { publicDownloads } from './downloads.js';
+import { toolsToDeclare } from './model-tools.js';
+import type { OpenTurn } from './open-turn.js';
+import { copyOfPrompt } from './prompt.js';
+import { withRepairedNames } from './repaired-names.js';
+import { authorContextOf, stepResultsOf } from './step-results.js';
+
+export interface ModelRequest {
+  /** Undefined for an agent whose `run` chooses it. */
+  model: LanguageModel | undefined;
+  /** `context` is asked for only by an agent that needs one. */
+  start: (signal: AbortSignal, context: () => Context) => RunResult | PromiseLike<RunResult>;
+}
+
+export async function modelRequest(
+  turn: OpenTurn,
+  agent: Agent,
+  planned: LanguageModel | undefined,
+  prompt: ModelMessage[],
+): Promise<ModelRequest> {
+  const { hooks, record, attempt } = turn;
+  const stepNumber = record.steps.length;
+  const isAuthors = agent.prepareMessages ?? agent.prepareStep ?? agent.run;
+  let messages = isAuthors ? copyOfPrompt(prompt) : prompt;
+  if (agent.prepareMessages) {
+    messages = await hooks.everyTry(`prepareMessages-${stepNumber}`, async (context) => {
+      const returned = await agent.prepareMessages!({ messages }, context);
+      if (Array.isArray(returned)) return returned;
+      throw new TypeError('prepareMessages must return an array of messages.');
+    });
+  }
+  const { instructions } = agent;
+  const system =
+    typeof instructions === 'function'
+      ? await hooks.everyTry(`instructions-${stepNumber}`, async (context) => instructions(context))
+      : instructions;
+  const step = agent.prepareStep ? await preparedStep(turn, agent, planned!, messages) : {};
+  // A fallback takes over from whichever model has failed.
+  const model = planned === agent.model ? (step.model ?? planned) : planned;
+
+  const start: ModelRequest['start'] = (signal, context) => {
+    const { tools, ...settings } = {
+      ...definedOf(Object.fromEntries(SDK_SETTINGS.map((name) => [name, agent[name]]))),
+      system,
+      messages,
+      ...definedOf(step),
+      ...(model && { model }),
+      tools: toolsToDeclare(agent, context, attempt.log),
+      providerOptions: mergeDeep(agent.providerOptions, step.providerOptions),
+      experimental_context: authorContextOf(agent, turn.view),
+      experimental_download: agent.experimental_download ?? publicDownloads(signal),
+      ...(agent.experimental_repairToolCall && {
+        experimental_transform: () =>
+          withRepairedNames(
+            step.activeTools ?? agent.activeTools ?? Object.keys(agent.tools ?? {}),
+          ),
+      }),
+      maxRetries: 0,
+      abortSignal: signal,
+      // The stream reports each error, and the default would print it too.
+      onError: () => {},
+    };
+    if (!agent.run) return streamText({ ...settings, tools } as Parameters<typeof streamText>[0]);
+    const { messages: given, ...rest } = settings;
+    return agent.run({ messages: given, tools: tools ?? {}, signal, settings: rest }, context());
+  };
+  return { model, start };
+}
+
+function definedOf(fields: object): object {
+  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined));
+}
+
+async function preparedStep(
+  turn: OpenTurn,
+  agent: Agent,
+  model: LanguageModel,
+  messages: ModelMessage[],
+): Promise<NonNullable<PrepareStepResult>> {
+  const { hooks, record, view } = turn;
+  const stepNumber = record.steps.length;
+  const event = {
+    model,
+    steps: stepResultsOf(turn, agent),
+    stepNumber,
+    messages,
+    experimental_context: authorContextOf(agent, view),
+  };
+  const key = `prepareStep-${stepNumber}`;
+  const step = await hooks.everyTry(key, async (context) => agent.prepareStep!(event, context));
+  const authorContext = step?.experimental_context;
+  // Tools and later steps get it on whichever worker they run.
+  if (authorContext !== undefined && authorContext !== event.experimental_context)
+    await hooks.add(`${key}-context`, { authorContext: asJson(authorContext) });
+  return step ?? {};
+}

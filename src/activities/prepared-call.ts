@@ -1,0 +1,88 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { ModelMessage } from 'ai';
+import { LRUCache } from 'lru-cache';
+import type { Answered } from '../protocol/answers.js';
+import { steeredBy } from '../protocol/data-parts.js';
+import type { TurnRef } from '../protocol/ids.js';
+import { SDK_SETTINGS } from '../sdk/agent-schema.js';
+import type { Agent } from '../sdk/define-agent.js';
+import { parseWith, timeoutsIn } from './context/surroundings.js';
+import type { TurnView } from './context/turn-view.js';
+import { copyOfPrompt, historyPrompt } from './prompt.js';
+import { defaultCondition } from './stop-conditions.js';
+
+const FROM_CALL = [...SDK_SETTINGS, 'model', 'instructions', 'tools', 'stopWhen'] as const;
+
+export interface PreparedCall {
+  agent: Agent;
+  /** Set when `prepareCall` has replaced the conversation ahead of the reply. */
+  prompt?: ModelMessage[];
+}
+
+// The result holds models and tools, so it cannot be stored, and each worker asks for itself.
+const recent = new LRUCache<string, PreparedCall>({ max: 200, ttl: 10 * 60_000 });
+
+interface Call {
+  agent: Agent;
+  view: TurnView;
+  clientData: unknown;
+  answered?: Answered;
+}
+
+/** The agent as its `prepareCall` wants it for one turn. The call's options are the client data. */
+export async function preparedCall(
+  { sessionId, turn }: TurnRef,
+  call: Call,
+): Promise<PreparedCall> {
+  const { agent, clientData } = call;
+  if (!agent.prepareCall) return { agent };
+  const key = `${sessionId}/${turn}`;
+  const known = recent.get(key);
+  if (known) return known;
+
+  const { id, callOptionsSchema, stopWhen = defaultCondition } = agent;
+  const options =
+    callOptionsSchema && clientData !== undefined
+      ? await parseWith(callOptionsSchema, clientData, 'clientData')
+      : clientData;
+  const before = await promptBeforeReply(call);
+  const timeout = timeoutsIn(agent.timeout);
+  const given = {
+    ...callSettingsOf(agent),
+    id,
+    stopWhen,
+    timeout,
+    prompt: copyOfPrompt(before),
+    options,
+  };
+  const returned = ((await agent.prepareCall(given as never)) ?? given) as Record<string, unknown>;
+
+  const own = (returned.messages ?? returned.prompt ?? before) as string | ModelMessage[];
+  const prompt = typeof own === 'string' ? [{ role: 'user' as const, content: own }] : own;
+  const prepared = {
+    agent: {
+      ...agent,
+      ...callSettingsOf(returned),
+      timeout: {
+        ...timeoutsIn(agent.timeout),
+        ...timeoutsIn(returned.timeout as Agent['timeout']),
+      },
+    },
+    prompt: isDeepStrictEqual(prompt, before) ? undefined : prompt,
+  };
+  recent.set(key, prepared);
+  return prepared;
+}
+
+/** Without the messages that steered the reply, which go to the model inside it. */
+function promptBeforeReply({ agent, view, answered }: Call): Promise<ModelMessage[]> {
+  const takenIn = [
+    ...(answered?.base.parts.flatMap(steeredBy) ?? []),
+    ...view.steered.flatMap(({ messages }) => messages.map(({ id }) => id)),
+  ];
+  return historyPrompt(agent, view.historyBeforeReply, takenIn);
+}
+
+function callSettingsOf(fields: Partial<Record<(typeof FROM_CALL)[number], unknown>>): object {
+  return Object.fromEntries(FROM_CALL.map((name) => [name, fields[name]]));
+}

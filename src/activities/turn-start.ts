@@ -1,0 +1,159 @@
+// What happens ahead of a turn's first model call. Each attempt goes through all of it, and the
+// journal spares it what an earlier one has finished.
+import type { UIMessage } from 'ai';
+import type { TurnError } from '../protocol/chat-responses.js';
+import { userMessageSchema } from '../protocol/chat-requests.js';
+import { idSchema, parseField } from '../protocol/fields.js';
+import type { MessagePayload } from '../protocol/input.js';
+import { toolNameOf } from '../protocol/reply.js';
+import type { Context } from '../sdk/context.js';
+import type { Trigger, TurnStartEvent } from '../sdk/hooks.js';
+import { FinalError } from '../sdk/tool-errors.js';
+import { touchSession } from '../storage/sessions.js';
+import { nameReply } from '../storage/turns.js';
+import { addsMessages } from '../storage/waiting-turns.js';
+import { loadFromStorage } from './app-storage.js';
+import { checkedMessage, editTo } from './context/history-edits.js';
+import { parseWith } from './context/surroundings.js';
+import { writeMetadataFor } from './message-metadata.js';
+import { findTool } from './model-tools.js';
+import type { OpenTurn } from './open-turn.js';
+import { turnError } from './turn-failure.js';
+
+export function triggerOf({ record, input }: OpenTurn): Trigger {
+  if (record.kind !== 'message') return record.kind === 'answers' ? 'answers' : 'action';
+  if ((input as MessagePayload).trigger === 'regenerate-message') return 'regenerate';
+  return addsMessages(record) ? 'message' : 'edit';
+}
+
+function startEvent(turn: OpenTurn): TurnStartEvent<never> {
+  return { trigger: triggerOf(turn), incoming: structuredClone(turn.view.incoming) as never[] };
+}
+
+/** Checks the turn's input, and loads the app's history. An error leaves the history as it was. */
+export async function admit(turn: OpenTurn): Promise<TurnError | undefined> {
+  const { agent, hooks, memory, view } = turn;
+  try {
+    await checkInput(turn);
+  } catch (error) {
+    return turnError(turn.attempt.log, 'input_refused', error, agent);
+  }
+  if (agent.onChatResume && memory.suspendedAt !== undefined) {
+    const event = { suspendedAt: new Date(memory.suspendedAt) };
+    const { failed } = await hooks.once(
+      'onChatResume',
+      async (context) => void (await agent.onChatResume!(event, context)),
+      { early: true },
+    );
+    if (failed) return failed;
+  }
+  if (agent.onValidateMessages && turn.kind === 'message') {
+    const { failed } = await hooks.once(
+      'onValidateMessages',
+      async (context) => ({
+        validated: await validated(turn, triggerOf(turn), view.incoming, context),
+      }),
+      { early: true, code: 'input_refused' },
+    );
+    if (failed) return failed;
+  }
+  if (!agent.hydrateMessages) return loadFromStorage(turn);
+  const { failed } = await hooks.once(
+    'hydrateMessages',
+    async (context) => ({
+      history: [editTo(view.found, await agent.hydrateMessages!(startEvent(turn), context))],
+    }),
+    { early: true },
+  );
+  return failed;
+}
+
+async function checkInput(turn: OpenTurn): Promise<void> {
+  const { agent, answered, record, refusal, clientData } = turn;
+  if (refusal) throw refusal as Error;
+  if (agent.callOptionsSchema && clientData !== undefined)
+    await parseWith(agent.callOptionsSchema, clientData, 'clientData');
+
+  // The API has checked these by the policies of when the call was made.
+  for (const call of turn.answeredCalls) {
+    const toolName = toolNameOf(call);
+    const { serverOnly, editable } = agent.toolPolicies?.[toolName] ?? {};
+    if (serverOnly && record.source !== 'key' && record.source !== 'timeout')
+      throw new FinalError(`A call of "${toolName}" can only be answered by the app's server.`);
+    if (!answered?.edited.includes(call)) continue;
+    const tool = editable ? findTool(agent, toolName) : undefined;
+    if (!tool?.execute) throw new FinalError(`The input of "${toolName}" cannot be changed.`);
+    await parseWith(tool.inputSchema, call.input, 'input');
+  }
+}
+
+/** The messages as `onValidateMessages` wants them. */
+export async function validated(
+  { agent }: OpenTurn,
+  trigger: Trigger,
+  messages: UIMessage[],
+  context: Context,
+): Promise<UIMessage[]> {
+  const event = { trigger, messages: structuredClone(messages) as never[] };
+  const returned = (await agent.onValidateMessages?.(event, context)) ?? event.messages;
+  const sameIds =
+    Array.isArray(returned) &&
+    returned.length === messages.length &&
+    returned.every((message, index) => message?.id === messages[index]!.id);
+  if (!sameIds)
+    throw new TypeError('onValidateMessages must return the same messages by id, or nothing.');
+  return returned.map((message) => {
+    parseField(userMessageSchema, message, 'onValidateMessages');
+    return checkedMessage(message, 'message');
+  });
+}
+
+/** Shows the reply's start, and then what hooks have written so far. */
+export async function startReply(turn: OpenTurn, ownId = turn.record.replyId): Promise<void> {
+  const { attempt, agent, record, draft, hooks } = turn;
+  if (draft.reply.started) return;
+  if (record.kind !== 'answers' && record.firstReplyId === undefined) {
+    const replyId = generatedId(turn) ?? ownId;
+    if (replyId !== record.replyId) {
+      const { runtime, claim, persist } = attempt;
+      const names = { replyId, firstReplyId: record.replyId ?? replyId };
+      await persist(() => nameReply(runtime.db, claim, names));
+      await persist(() => touchSession(runtime.db, claim));
+      Object.assign(record, names);
+    }
+  }
+  draft.write({ type: 'start', messageId: record.replyId });
+  if (agent.messageMetadata) writeMetadataFor(turn, { type: 'start' });
+  hooks.showEffects();
+}
+
+function generatedId({ agent, view, attempt }: OpenTurn): string | undefined {
+  if (!agent.generateMessageId) return undefined;
+  try {
+    const id = idSchema.parse(agent.generateMessageId());
+    if (view.history.some((message) => message.id === id)) throw new Error('The id is in use.');
+    return id;
+  } catch (error) {
+    attempt.log.error({ err: error }, 'generateMessageId failed; the reply gets an id of ours');
+    return undefined;
+  }
+}
+
+export async function runStartHooks(turn: OpenTurn): Promise<TurnError | undefined> {
+  const { agent, hooks } = turn;
+  const names = hasStarted(turn) ? ['onTurnStart'] : ['onChatStart', 'onTurnStart'];
+  for (const name of names as ('onChatStart' | 'onTurnStart')[]) {
+    if (!agent[name]) continue;
+    const { failed } = await hooks.once(
+      name,
+      async (context) => void (await agent[name]!(startEvent(turn), context)),
+    );
+    if (failed) return failed;
+  }
+  return undefined;
+}
+
+/** A fork or an import has messages ahead of its first turn. */
+export function hasStarted({ session }: Pick<OpenTurn, 'session'>): boolean {
+  return (session.turnsStored > 0 || session.head !== null) && !session.unstarted;
+}

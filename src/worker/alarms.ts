@@ -1,0 +1,59 @@
+// What happens to a session when nothing does: unanswered calls are denied, a failed save is tried
+// again, and an idle chat is suspended. The time is a field of the session, so the wait needs no
+// run and outlasts any.
+import type { UIMessage } from 'ai';
+import { NO_ANSWER_IN_TIME, refusalOf } from '../protocol/answers.js';
+import type { InputRecord } from '../protocol/input.js';
+import { storeContent } from '../storage/content.js';
+import { appendInput, lastInput, type NewInput } from '../storage/inbox.js';
+import { pendingIn } from '../storage/pending-calls.js';
+import type { SessionRecord } from '../storage/records.js';
+import type { Services } from '../storage/services.js';
+import { dueAlarms, moveAlarm } from '../storage/sessions.js';
+
+/** By then the turn that an alarm adds, or one that is in its way, has most likely set the next. */
+const LOOK_AGAIN_MS = 2_000;
+
+export async function ringAlarms(services: Services, limit: number): Promise<void> {
+  const { db, out, workflows } = services;
+  for (const session of await dueAlarms(db, limit)) {
+    const ended = session.closedAt ?? (session.expiresAt && session.expiresAt <= new Date());
+    const due = ended ? undefined : dueInput(session);
+    if (!(await moveAlarm(db, session, due && new Date(Date.now() + LOOK_AGAIN_MS))) || !due)
+      continue;
+
+    const last = await lastInput(db, session);
+    if (last.turnCount !== session.turnsStored) continue;
+    const { record, ...input } = due;
+    const body = await storeContent(db, session, record);
+    if (!(await appendInput(db, session, last, { ...input, keys: [], body }))) continue;
+    out.announce(session, 'in');
+    // If this fails, the turn is overdue soon and is signalled again.
+    await workflows.signal(session, { turn: last.turnCount }).catch(() => {});
+  }
+}
+
+function dueInput(
+  session: SessionRecord,
+): (Omit<NewInput, 'keys' | 'body'> & { record: InputRecord }) | undefined {
+  const { messageId, calls } = pendingIn(session);
+  const expired = calls.filter(({ expiresAt }) => expiresAt && Date.parse(expiresAt) <= Date.now());
+  if (expired.length === 0) {
+    const kind = (['save', 'suspend'] as const).find((one) => {
+      const due = session[`${one}At`];
+      return due && due <= new Date();
+    });
+    return kind && { kind, record: { kind } };
+  }
+
+  const parts = expired.map((call) => refusalOf(call, NO_ANSWER_IN_TIME));
+  const message = { id: messageId, role: 'assistant', parts } as UIMessage;
+  const chatId = session.externalId ?? session.sessionId;
+  return {
+    kind: 'answers',
+    source: 'timeout',
+    replyId: messageId,
+    answeredJson: JSON.stringify(expired.map(({ toolCallId }) => toolCallId)),
+    record: { kind: 'message', payload: { chatId, trigger: 'submit-message', message } },
+  };
+}
