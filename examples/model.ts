@@ -4,8 +4,8 @@ import { createOpenAICompatible } from '@ai-sdk/openai-compatible';
 import type { LanguageModelV3 } from '@ai-sdk/provider';
 import { scriptedModel } from './scripted-model.js';
 
-/** The first model that the environment has settings for, or else the scripted one. */
-export function chooseModel(env: NodeJS.ProcessEnv): LanguageModelV3 {
+/** The first model that the environment has settings for, or else a scripted one. */
+export function chooseModel(env: NodeJS.ProcessEnv, scripted = scriptedModel): LanguageModelV3 {
   const name = env.EVERTURN_MODEL;
   // An address comes first: keys tend to be set machine-wide, an address on purpose.
   if (env.OPENAI_BASE_URL) {
@@ -24,7 +24,7 @@ export function chooseModel(env: NodeJS.ProcessEnv): LanguageModelV3 {
     const baseURL = 'https://api.openai.com/v1';
     return createOpenAI({ apiKey: env.OPENAI_API_KEY, baseURL })(name || 'gpt-5-mini');
   }
-  return scriptedModel;
+  return scripted;
 }
 
 export const model = chooseModel(process.env);

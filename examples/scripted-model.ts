@@ -1,13 +1,6 @@
 // A stand-in for a language model, so that the example runs without an API key.
-import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
-import type {
-  LanguageModelV3,
-  LanguageModelV3Message,
-  LanguageModelV3Prompt,
-  LanguageModelV3StreamPart,
-  LanguageModelV3ToolResultPart,
-} from '@ai-sdk/provider';
+import type { LanguageModelV3Prompt, LanguageModelV3ToolResultPart } from '@ai-sdk/provider';
+import { callTool, modelFrom, say, textOf, type Parts } from './scripting.js';
 
 /** Long enough to try a reload or the stop button. */
 const ANSWER_MS = 6_000;
@@ -28,25 +21,12 @@ To talk to a real model, put one of these in \`.env\` and start again:
 
 The agent itself is in \`examples/assistant.ts\`.`;
 
-export const scriptedModel: LanguageModelV3 = {
-  specificationVersion: 'v3',
-  provider: 'everturn',
-  modelId: 'scripted',
-  supportedUrls: {},
-  doGenerate: () => Promise.reject(new Error('The scripted model only streams.')),
-  doStream({ prompt, abortSignal }) {
-    const result = resultToReport(prompt);
-    const parts = result ? answer(result, abortSignal) : callTool(textOf(prompt.at(-1)));
-    const stream = new ReadableStream<LanguageModelV3StreamPart>({
-      async pull(controller) {
-        const { done, value } = await parts.next();
-        if (done) controller.close();
-        else controller.enqueue(value);
-      },
-    });
-    return Promise.resolve({ stream });
-  },
-};
+export const scriptedModel = modelFrom(({ prompt, abortSignal }) => {
+  const result = resultToReport(prompt);
+  return result
+    ? say(`${describe(result)}\n\n${TOUR}`, ANSWER_MS, abortSignal)
+    : callToolFor(textOf(prompt.at(-1)));
+});
 
 /** The tool result that this step has to report, or `undefined` at the start of a turn. */
 function resultToReport(prompt: LanguageModelV3Prompt): LanguageModelV3ToolResultPart | undefined {
@@ -58,26 +38,10 @@ function resultToReport(prompt: LanguageModelV3Prompt): LanguageModelV3ToolResul
   return message.content.find((part) => part.type === 'tool-result');
 }
 
-function* callTool(question: string): Generator<LanguageModelV3StreamPart> {
-  const [toolName, input] = /\b(dice|die|roll)\b/i.test(question)
-    ? ['rollDice', { count: 2 }]
-    : ['currentTime', { timeZone: timeZoneIn(question) }];
-  yield { type: 'tool-call', toolCallId: randomUUID(), toolName, input: JSON.stringify(input) };
-  yield finish('tool-calls');
-}
-
-async function* answer(
-  result: LanguageModelV3ToolResultPart,
-  signal: AbortSignal | undefined,
-): AsyncGenerator<LanguageModelV3StreamPart> {
-  const words = `${describe(result)}\n\n${TOUR}`.split(/(?<=\s)(?=\S)/);
-  yield { type: 'text-start', id: 'answer' };
-  for (const delta of words) {
-    yield { type: 'text-delta', id: 'answer', delta };
-    await sleep(ANSWER_MS / words.length, undefined, { signal });
-  }
-  yield { type: 'text-end', id: 'answer' };
-  yield finish('stop');
+function callToolFor(question: string): Parts {
+  return /\b(dice|die|roll)\b/i.test(question)
+    ? callTool('rollDice', { count: 2 })
+    : callTool('currentTime', { timeZone: timeZoneIn(question) });
 }
 
 function describe({ toolName, output }: LanguageModelV3ToolResultPart): string {
@@ -93,20 +57,4 @@ function timeZoneIn(question: string): string {
     new RegExp(`\\b${zone.replace(/.*\//, '').replaceAll('_', ' ')}\\b`, 'i').test(question);
   const named = Intl.supportedValuesOf('timeZone').find(namesCityOf);
   return named ?? Intl.DateTimeFormat().resolvedOptions().timeZone;
-}
-
-function textOf(message: LanguageModelV3Message | undefined): string {
-  if (!message || message.role === 'system') return '';
-  return message.content.map((part) => (part.type === 'text' ? part.text : '')).join('');
-}
-
-function finish(reason: 'stop' | 'tool-calls'): LanguageModelV3StreamPart {
-  return {
-    type: 'finish',
-    finishReason: { unified: reason, raw: undefined },
-    usage: {
-      inputTokens: { total: 0, noCache: 0, cacheRead: 0, cacheWrite: 0 },
-      outputTokens: { total: 0, text: 0, reasoning: 0 },
-    },
-  };
 }
