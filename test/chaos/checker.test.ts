@@ -1,22 +1,37 @@
 import assert from 'node:assert/strict';
-import type { UIMessage } from 'ai';
+import type { ToolUIPart, UIMessage } from 'ai';
 import { check, type Verdict } from './checker.js';
-import { Evidence, type Fault } from './evidence.js';
+import { commandOf } from './command-ledger.js';
+import { Evidence, type Decision, type Fault, type Input } from './evidence.js';
 
+type Part = UIMessage['parts'][number];
 type Counter = keyof Verdict['violations'];
 
 const [FIRST, SECOND] = ['u0c0t0', 'u0c0t1'];
 const WORKER_KILLED: Fault = { kind: 'worker kill -9', workerPid: 7, from: 12, to: 18 };
 const REDIS_EMPTIED: Fault = { kind: 'Redis FLUSHALL', from: 13, to: 14 };
 
+function asked(text: string, id = text): UIMessage {
+  return { id, role: 'user', parts: [{ type: 'text', text }] };
+}
+
+function sent(id: string, fields?: Partial<Input>): Input {
+  const chat = id.slice(0, id.indexOf('t'));
+  return {
+    id,
+    chat,
+    kind: 'message',
+    text: id,
+    branch: 0,
+    acceptedAt: 1,
+    stopAsked: false,
+    ...fields,
+  };
+}
+
 /** Two turns of one chat that went well: the first calls both tools, the second only writes. */
 function soundRun() {
   const chat = 'u0c0';
-  const asked = (id: string): UIMessage => ({
-    id,
-    role: 'user',
-    parts: [{ type: 'text', text: id }],
-  });
   const called = (tool: string, label: string, run: number) =>
     ({
       type: `tool-${tool}`,
@@ -39,8 +54,8 @@ function soundRun() {
   ];
 
   const evidence = new Evidence();
-  evidence.inputs = [FIRST, SECOND].map((id) => ({ id, chat, acceptedAt: 1, stopAsked: false }));
-  evidence.histories = [{ chat, askedAt: 99, messages, running: false }];
+  evidence.inputs = [sent(FIRST), sent(SECOND)];
+  evidence.histories = [{ chat, branch: 0, askedAt: 99, messages, running: false }];
   evidence.scripts = {
     [FIRST]: [
       {
@@ -84,7 +99,171 @@ function soundRun() {
     evidence.views = [];
     Object.assign(text, { text: changed });
   };
-  return { evidence, messages, order, saw, stored };
+  const control = {
+    approvals: addApprovals(evidence),
+    steering: addSteering(evidence),
+    commands: addCommands(evidence),
+    branches: addBranches(evidence),
+  };
+  return { evidence, messages, order, saw, stored, ...control };
+}
+
+const STEP = { type: 'step-start' } as const;
+
+/** Adds an input that the model has answered with one word, from a prompt with `inputs`. */
+function answer(evidence: Evidence, input: Input, inputs: string[], ...first: Part[]): UIMessage {
+  const { id } = input;
+  evidence.inputs.push(input);
+  (evidence.scripts[id] ??= []).push({ thoughts: [], words: [`${id}s0w0`], calls: [] });
+  evidence.modelRequests.push({ input: id, at: 1, workerPid: 1, inputs, toolOutputs: [] });
+  const parts: Part[] = [...first, STEP, { type: 'text', text: `${id}s0w0m1`, state: 'done' }];
+  return { id: `re-${id}`, role: 'assistant', parts };
+}
+
+function addHistory(evidence: Evidence, chat: string, messages: UIMessage[], branch = 0) {
+  evidence.histories.push({ chat, branch, askedAt: 99, messages, running: false });
+  return messages;
+}
+
+/** A reply with an approved and a denied call, and one whose call a new message has denied. */
+function addApprovals(evidence: Evidence) {
+  const [chat, decided, ignored, next] = ['u1c0', 'u1c0t0', 'u1c0t1', 'u1c0t2'];
+  const call = (label: string, fields: object) =>
+    ({
+      type: 'tool-guarded',
+      toolCallId: label,
+      input: { label },
+      ...fields,
+    }) as unknown as ToolUIPart;
+  const waiting = (label: string) =>
+    call(label, { state: 'approval-requested', approval: { id: label } });
+  const denial = (label: string) =>
+    call(label, { state: 'output-denied', approval: { id: label, approved: false } });
+  const step = (...labels: string[]) => ({
+    thoughts: [],
+    words: [],
+    calls: labels.map((label) => ({ label, tool: 'guarded' as const })),
+  });
+  const run = (label: string, number = 11) =>
+    evidence.toolRuns.push({
+      label,
+      run: number,
+      retrySafe: false,
+      idempotencyKey: label,
+      attempt: 1,
+    });
+
+  const approved = call('yes', {
+    state: 'output-available',
+    output: { label: 'yes', run: 10 },
+    approval: { id: 'yes', approved: true },
+  });
+  const [denied, left] = [denial('no'), denial('left')];
+  run('yes', 10);
+  evidence.scripts[decided] = [step('yes', 'no')];
+  const reply = answer(evidence, sent(decided), [decided], STEP, approved, denied);
+  evidence.scripts[ignored] = [step('left')];
+  const paused = { ...answer(evidence, sent(ignored), [decided, ignored]), parts: [STEP, left] };
+  const last = answer(evidence, sent(next), [decided, ignored, next]);
+  addHistory(evidence, chat, [asked(decided), reply, asked(ignored), paused, asked(next), last]);
+
+  const decision = (label: string, approved: boolean, overturns = false): Decision => ({
+    input: decided,
+    label,
+    toolCallId: label,
+    approved,
+    overturns,
+    answer: overturns ? 'refused' : 'accepted',
+  });
+  evidence.decisions = [decision('yes', true), decision('no', false), decision('no', true, true)];
+  const asking = { ...reply, parts: [STEP, waiting('yes'), waiting('no')] };
+  evidence.views.push({
+    chat,
+    input: decided,
+    message: asking,
+    end: 'whole',
+    openedAt: 1,
+    closedAt: 2,
+  });
+  return { reply, asking, approved, denied, left, run };
+}
+
+/** A reply that takes in a message, which so overtakes one that is queued. */
+function addSteering(evidence: Evidence) {
+  const [chat, first, queued, id] = ['u2c0', 'u2c0t0', 'u2c0t1', 'u2c0t2'];
+  const marker = { type: 'data-everturn-steer' as const, data: { messageIds: [id] } };
+  const reply = answer(evidence, sent(first), [first, id], marker);
+  const request = evidence.modelRequests.at(-1)!;
+  const later = answer(evidence, sent(queued), [first, id, queued]);
+  const input = sent(id, { kind: 'steer' });
+  evidence.inputs.push(input);
+  evidence.views.push({ chat, input: id, end: 'empty', openedAt: 1, closedAt: 2 });
+  addHistory(evidence, chat, [asked(first), asked(id), reply, asked(queued), later]);
+  return { input, marker, request };
+}
+
+/** A reply is regenerated, and then its message is edited. */
+function addBranches(evidence: Evidence) {
+  const [chat, first, again, edit] = ['u3c0', 'u3c0t0', 'u3c0t1', 'u3c0t2'];
+  const branches = [
+    [asked(first), answer(evidence, sent(first), [first])],
+    [
+      asked(first),
+      answer(evidence, sent(again, { kind: 'regeneration', text: first, branch: 1, keeps: 1 }), [
+        first,
+      ]),
+    ],
+    [
+      asked(edit, first),
+      answer(evidence, sent(edit, { kind: 'edit', branch: 2, keeps: 0 }), [edit]),
+    ],
+  ].map((messages, branch) => addHistory(evidence, chat, messages, branch));
+  evidence.revisits = structuredClone(evidence.histories.slice(-3, -1));
+  return branches;
+}
+
+/** Two turns with a command each, and a viewer who missed a line of the second. */
+function addCommands(evidence: Evidence) {
+  const [chat, ids] = ['u4c0', ['u4c0t0', 'u4c0t1']];
+  const labels = ids.map((id) => `${id}s0k0`);
+  const calls = ids.map((id, turn) => {
+    const label = labels[turn]!;
+    const command = { lines: 3, exitCode: 3, leavesDaemon: false };
+    const output = {
+      exitCode: 3,
+      stdout: `${label}-1\n${label}-2\n${label}-3\n`,
+      stderr: labels.slice(0, turn + 1).join('\n'),
+    };
+    const part = {
+      type: 'tool-bash',
+      toolCallId: label,
+      state: 'output-available',
+      input: { command: commandOf(label, command) },
+      output,
+    } as const;
+    evidence.scripts[id] = [{ thoughts: [], words: [], calls: [{ label, tool: 'bash', command }] }];
+    evidence.commandNotes.push(
+      { what: 'began', label, at: 100 * turn + 10 },
+      { what: 'marked', label, at: 100 * turn + 20 },
+    );
+    const reply = answer(evidence, sent(id), ids.slice(0, turn + 1), STEP, part);
+    const fail = (errorText: string) =>
+      Object.assign(part, { state: 'output-error', output: undefined, errorText });
+    return { label, output, reply, fail };
+  });
+  const [first, second] = [calls[0]!, calls[1]!];
+  addHistory(evidence, chat, [asked(ids[0]!), first.reply, asked(ids[1]!), second.reply]);
+  const liveOutput = `${second.label}-1\n${second.label}-3\n`;
+  const view = { chat, liveOutput, end: 'left' as const, openedAt: 1, closedAt: 2 };
+  evidence.views.push(view);
+  /** The second command finds only its own mark. */
+  const loseFiles = (toldKeptFrom?: number) => {
+    second.output.stderr = second.label;
+    if (toldKeptFrom === undefined) return;
+    const data = { keptFrom: new Date(toldKeptFrom).toISOString() };
+    second.reply.parts.push({ type: 'data-everturn-files-lost', data });
+  };
+  return { first, second, view, loseFiles };
 }
 
 type Damage = (run: ReturnType<typeof soundRun>) => unknown;
@@ -93,13 +272,34 @@ const DAMAGE: Record<Counter, Record<string, Damage>> = {
   'lost inputs': {
     'an accepted input is not in the history': ({ messages }) => messages.splice(0, 2),
     'an accepted input is missing from a reload': ({ evidence }) =>
-      evidence.reloads.push({ chat: 'u0c0', askedAt: 5, messages: [], running: false }),
+      evidence.reloads.push({ chat: 'u0c0', branch: 0, askedAt: 5, messages: [], running: false }),
+    'an edit is not in its branch': ({ branches }) => branches[2]!.splice(0),
   },
   'inputs answered twice or out of order': {
     'an input is in the history twice': ({ messages }) => messages.push(...messages.slice(2)),
     'an input has two replies': ({ messages }) => messages.push(messages[3]!),
     'two turns have changed places': ({ messages }) => messages.push(...messages.splice(0, 2)),
     'a prompt skips an input': ({ evidence }) => evidence.modelRequests[1]!.inputs.shift(),
+    'a prompt has a steering message twice': ({ steering: { request, input } }) =>
+      request.inputs.push(input.id),
+    'a steering message is also answered on its own': ({ evidence, steering }) =>
+      evidence.modelRequests.push({ ...steering.request, input: steering.input.id }),
+    "an edit's prompt has the text that it replaced": ({ evidence }) =>
+      evidence.modelRequests.at(-1)!.inputs.unshift('u3c0t0'),
+  },
+  'steering that went astray': {
+    'the model never got the message': ({ steering }) => steering.request.inputs.pop(),
+    'a reply marks the message twice': ({ steering: { marker, input } }) =>
+      marker.data.messageIds.push(input.id),
+    'a message that was to wait is taken in': ({ evidence: { inputs }, steering }) => {
+      // Sent ahead of the queued one, so that it is not out of order too.
+      inputs.splice(
+        inputs.indexOf(steering.input) - 1,
+        2,
+        { ...steering.input, kind: 'message' },
+        sent('u2c0t1'),
+      );
+    },
   },
   'repeated text': {
     'a word is there twice': ({ stored }) =>
@@ -121,11 +321,74 @@ const DAMAGE: Record<Counter, Record<string, Damage>> = {
       toolRuns.push({ ...toolRuns[2]!, run: 3, attempt: 3 }),
     'a key changed': ({ evidence }) => (evidence.toolRuns[1]!.idempotencyKey = 'c'),
     'two calls share a key': ({ evidence }) => (evidence.toolRuns[0]!.idempotencyKey = 'b'),
+    'an approved call ran twice': ({ approvals }) => approvals.run('yes'),
   },
   'false tool results': {
     'a call that ran is said not to have': ({ order }) =>
       Object.assign(order, { state: 'output-error', errorText: 'The tool did not run.' }),
     'an output has no run': ({ evidence }) => evidence.toolRuns.shift(),
+  },
+  'commands run twice': {
+    'a command began again': ({ evidence: { commandNotes } }) =>
+      commandNotes.push(commandNotes[0]!),
+  },
+  'false command results': {
+    'a call has an exit code and no run': ({ evidence }) => evidence.commandNotes.shift(),
+    'an exit code is wrong': ({ commands }) => (commands.first.output.exitCode = 0),
+    'an output lacks its end': ({ commands: { first } }) =>
+      (first.output.stdout = `${first.label}-1\n`),
+    'a command that ran is said not to have': ({ commands }) =>
+      commands.first.fail('The tool did not run.'),
+    'a command was killed without a stop': ({ commands }) =>
+      Object.assign(commands.first.output, { exitCode: null, endedBy: 'killed' }),
+    'a call failed for no given fault': ({ commands }) =>
+      commands.first.fail('The sandbox failed.'),
+  },
+  'repeated live output': {
+    'a line came twice': ({ commands: { view, second } }) =>
+      (view.liveOutput += `${second.label}-3\n`),
+    'a line is from another chat': ({ commands }) => (commands.view.liveOutput += 'u9c0t0s0k0-1\n'),
+  },
+  'files lost untold': {
+    'a mark is gone without a notice': ({ commands }) => commands.loseFiles(),
+    'a notice says that a lost mark was kept': ({ commands }) => commands.loseFiles(50),
+  },
+  'processes left': {
+    'a daemon outlived its command': ({ evidence }) => evidence.processesLeft.push('9: sleep 600'),
+  },
+  'calls run without approval': {
+    'a denied call ran': ({ approvals: { run, denied }, evidence }) => {
+      run('no');
+      Object.assign(denied, { state: 'output-error', errorText: 'It broke.' });
+      evidence.decisions[1]!.answer = 'refused';
+    },
+    'a call ran that nobody decided on': ({ approvals: { run, left } }) => {
+      run('left');
+      Object.assign(left, { state: 'output-error', errorText: 'It broke.' });
+    },
+  },
+  'decisions lost or overturned': {
+    'a second decision was accepted': ({ evidence }) =>
+      (evidence.decisions[2]!.answer = 'accepted'),
+    'an approval is shown as a denial': ({ evidence }) => (evidence.decisions[1]!.approved = true),
+    'an approved call never ran': ({ evidence, approvals }) => {
+      evidence.toolRuns.pop();
+      Object.assign(approvals.approved, { state: 'output-error', errorText: 'It did not run.' });
+    },
+    'a reply did not go on after its last decision': ({ approvals }) =>
+      approvals.reply.parts.splice(3),
+    'a call still waits after a new message': ({ approvals }) =>
+      (approvals.left.state = 'approval-requested'),
+  },
+  'lost alternatives': {
+    'a branch cannot be switched back to': ({ evidence }) => evidence.revisits.pop(),
+    'a branch has lost its reply': ({ evidence }) => evidence.revisits[0]!.messages.pop(),
+    'a branch shows other text': ({ evidence, branches }) =>
+      (evidence.revisits[0]!.messages[1]!.parts = branches[1]![1]!.parts),
+    'a regeneration changed the message before': ({ evidence, branches }) => {
+      for (const messages of [branches[1]!, evidence.revisits[1]!.messages])
+        messages[0]!.id = 'other';
+    },
   },
   'turns that never ended': {
     'an input has no reply': ({ messages }) => (messages[1]!.parts = []),
@@ -138,6 +401,8 @@ const DAMAGE: Record<Counter, Record<string, Damage>> = {
   },
   'views that differ': {
     'a whole stream lacks the end': ({ saw }) => saw('u0c0t1s0w0m2', 'whole'),
+    'a stream that paused lacks a call': ({ approvals }) => approvals.asking.parts.pop(),
+    'a message that had a reply of its own got an empty stream': ({ saw }) => saw('', 'empty'),
     'seen text was replaced': ({ saw }) => saw('u0c0t1s0w0m1', 'left'),
     'the client could not read a stream': ({ saw }) => saw('', 'malformed'),
     'a reload showed another reply': ({ evidence, messages }) =>
@@ -187,6 +452,13 @@ describe('the chaos checker', () => {
       });
     }
   }
+
+  it('accepts a loss of files, or of a host, that was told', () => {
+    const [files, host] = [soundRun(), soundRun()];
+    files.commands.loseFiles(5);
+    host.commands.first.fail("The sandbox's host was lost while the command ran.");
+    for (const { evidence } of [files, host]) assert.deepEqual(countersAboveZero(evidence), []);
+  });
 
   it("sets apart text that was lost with both its worker and Redis's data", () => {
     const { evidence, saw } = soundRun();

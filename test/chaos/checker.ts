@@ -1,8 +1,17 @@
 // Judges a run by its evidence alone. It shares no code with what it judges.
 import type { Evidence } from './evidence.js';
+import { lostDecisions, unapprovedRuns } from './checks/approvals.js';
+import { lostAlternatives } from './checks/branches.js';
+import {
+  falseCommandResults,
+  repeatedCommands,
+  repeatedLiveOutput,
+  untoldLosses,
+} from './checks/commands.js';
 import { disorderedInputs, lostInputs, unendedTurns, unaskedStops } from './checks/inputs.js';
 import { numbersThatWentBack } from './checks/record-numbers.js';
 import { doubledSideEffects, falseToolResults } from './checks/side-effects.js';
+import { misplacedSteering } from './checks/steering.js';
 import { missingText, repeatedText } from './checks/text.js';
 import { turnsOf } from './checks/turns.js';
 import { compareViews } from './checks/views.js';
@@ -12,11 +21,20 @@ export function check(evidence: Evidence) {
   const views = compareViews(evidence, turns);
   const violations = {
     'lost inputs': lostInputs(evidence, turns),
-    'inputs answered twice or out of order': disorderedInputs(evidence),
+    'inputs answered twice or out of order': disorderedInputs(evidence, turns),
+    'steering that went astray': misplacedSteering(evidence, turns),
     'repeated text': turns.flatMap(repeatedText),
     'missing text': turns.flatMap(missingText),
     'doubled side effects': doubledSideEffects(evidence, turns),
     'false tool results': falseToolResults(evidence, turns),
+    'commands run twice': repeatedCommands(evidence),
+    'false command results': falseCommandResults(evidence, turns),
+    'repeated live output': repeatedLiveOutput(evidence),
+    'files lost untold': untoldLosses(evidence, turns),
+    'processes left': evidence.processesLeft,
+    'calls run without approval': unapprovedRuns(evidence),
+    'decisions lost or overturned': lostDecisions(evidence, turns),
+    'lost alternatives': lostAlternatives(evidence),
     'turns that never ended': unendedTurns(evidence, turns),
     'turns stopped unasked': unaskedStops(turns),
     'views that differ': views.different,

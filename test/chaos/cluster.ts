@@ -5,13 +5,15 @@ import { fileURLToPath } from 'node:url';
 import type { EverturnProcess } from '../support/everturn-process.js';
 import { startServices } from '../support/services.js';
 import { Stack } from '../support/stack.js';
+import { CommandLedger } from './command-ledger.js';
 import type { Evidence } from './evidence.js';
 
 export const HEARTBEAT_TIMEOUT_MS = 2_500;
 const EXIT_TIMEOUT_MS = 30_000;
 
-/** Two API processes and two workers, on services of their own. */
+/** Two API processes and two workers, each a host of sandboxes, on services of their own. */
 export class Cluster {
+  readonly ledger = new CommandLedger();
   readonly stack = new Stack({
     agentsFile: fileURLToPath(new URL('agents.ts', import.meta.url)),
     services: startServices,
@@ -21,6 +23,9 @@ export class Cluster {
       // Low enough that workflows continue as new, and logs expire, in the midst of the faults.
       EVERTURN_MAX_RUN_EVENTS: '60',
       EVERTURN_OUT_TTL_MS: '5000',
+      // Some faults outlast it, so that sandboxes move, and others do not.
+      EVERTURN_SANDBOX_HOST_TIMEOUT_MS: '6000',
+      LEDGER_DIR: this.ledger.folder,
     },
   });
   readonly apis: Stack['api'][] = [];
@@ -42,7 +47,9 @@ export class Cluster {
   }
 
   async startWorker(slot: number) {
-    this.workers[slot] = this.watch('worker', await this.stack.startWorker());
+    const folder = join(this.stack.services.dataDir, 'second-host');
+    const env = slot === 0 ? {} : { EVERTURN_SANDBOX_DIR: folder };
+    this.workers[slot] = this.watch('worker', await this.stack.startWorker(env));
   }
 
   /** The address of that API process or, as behind a load balancer, of the one that is left. */
@@ -74,6 +81,7 @@ export class Cluster {
   async stop() {
     this.meantToRun.clear();
     await this.stack.stop();
+    this.ledger.close();
     await this.stack.services?.stop();
   }
 

@@ -5,6 +5,11 @@ import type { Evidence, HistoryRead } from './evidence.js';
 const ANSWER_TIMEOUT_MS = 30_000;
 const RETRY_MS = 400;
 
+/** The answer to a decision on a call that is not waiting. The checker judges whether that is so. */
+export async function isRefusal(response: Response) {
+  return response.status === 409 && (await response.clone().json()).code === 'not_pending';
+}
+
 /** The clients' way to the API processes. A `route` is any number, and `route + 1` is the other one. */
 export class Gateway {
   constructor(
@@ -24,7 +29,7 @@ export class Gateway {
       ...init,
       headers: { ...init.headers, authorization: `Bearer ${this.cluster.stack.key}` },
     }).finally(() => clearTimeout(slow));
-    if (!response.ok && response.status !== 503)
+    if (!response.ok && response.status !== 503 && !(await isRefusal(response)))
       note(`${response.status} ${await response.clone().text()}`);
     return response;
   }
@@ -50,10 +55,12 @@ export class Gateway {
     }
   }
 
-  async history(route: number, chat: string): Promise<HistoryRead | undefined> {
+  async history(route: number, chat: string, branch: number): Promise<HistoryRead | undefined> {
     const askedAt = Date.now();
     const path = `/v1/ai-sdk/threads/${chat}/messages?limit=1000`;
     const page = await this.json<HistoryRead>(route, path);
-    return page && { chat, askedAt, messages: page.messages, running: page.running };
+    if (!page) return undefined;
+    const { messages, running, replyId } = page;
+    return { chat, branch, askedAt, messages, running, replyId };
   }
 }

@@ -1,4 +1,5 @@
 import type { Verdict } from './checker.js';
+import { commandsOf, lossesIn } from './checks/commands.js';
 import type { Evidence } from './evidence.js';
 
 const COMPLETED_TURNS_A_MINUTE = 50;
@@ -8,12 +9,28 @@ const DETAIL_CHARS = 800;
 
 /** Prints the figures and the violations. True when the run has passed. */
 export function report(evidence: Evidence, verdict: Verdict, minutes: number) {
-  const { views, faults, modelRequests, toolRuns, outRecords, reloads } = evidence;
+  const { views, faults, modelRequests, toolRuns, outRecords, reloads, decisions, revisits } =
+    evidence;
   const { turns, violations, withinLimit } = verdict;
+  const commands = commandsOf(turns).filter(({ results }) => results.length > 0);
+  const watched = views.filter(({ liveOutput }) => liveOutput).length;
 
   tally(
     'Turns',
     turns.map(({ outcome, errorCode }) => (errorCode ? `failed: ${errorCode}` : outcome)),
+  );
+  tally(
+    'Inputs',
+    turns.map(({ input: { kind }, outcome }) =>
+      kind === 'steer' && outcome !== 'steered' ? 'steer, with a reply of its own' : kind,
+    ),
+  );
+  tally(
+    'Decisions',
+    decisions.map(
+      ({ approved, overturns, answer = 'no answer' }) =>
+        `${overturns ? 'change of mind' : approved ? 'approval' : 'denial'}, ${answer}`,
+    ),
   );
   tally(
     'Faults',
@@ -34,11 +51,23 @@ export function report(evidence: Evidence, verdict: Verdict, minutes: number) {
     ),
   );
   tally(
+    'Commands',
+    commands.map(({ command, results, output, exited }) =>
+      exited
+        ? `${command.lines > 1 ? 'long' : 'short'}, with an exit code`
+        : (output?.endedBy ?? String(results[0]!.errorText).split(/[.,]/)[0]!),
+    ),
+  );
+  tally(
     'Streams',
     views.map(({ input, end }) => `${input ? 'sent' : 'resumed'}, ${end}`),
   );
   table('Also compared', [
     ['reloads', reloads.length],
+    ['branches that were left', revisits.length],
+    ['replies left at a request for approval', turns.filter(({ paused }) => paused).length],
+    ['streams with live output', watched],
+    ['notices of lost files', turns.flatMap(lossesIn).length],
     ['.out records', outRecords.length],
   ]);
   table("Within the documented limit (a step's worker and Redis's data lost together)", [
@@ -64,6 +93,11 @@ export function report(evidence: Evidence, verdict: Verdict, minutes: number) {
     ['completed turns', completed, Math.ceil(minutes * COMPLETED_TURNS_A_MINUTE)],
     ['faults', faults.length, Math.floor(minutes * FAULTS_A_MINUTE)],
     ['tool runs', toolRuns.length, 1],
+    ['commands with an exit code', commands.filter(({ exited }) => exited).length, 1],
+    ['streams with live output', watched, 1],
+    ['decisions', decisions.filter(({ answer }) => answer === 'accepted').length, 1],
+    ['steered replies', turns.filter(({ takenIn }) => takenIn.length > 0).length, 1],
+    ['branches', revisits.length, 1],
     ['.out records', outRecords.length, turns.length],
   ];
   const lacking = work.filter(([, done, least]) => done < least);

@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { readBranches } from './branch-reader.js';
 import type { Cluster } from './cluster.js';
 import { Conversation } from './conversation.js';
 import type { Dice } from './dice.js';
@@ -14,9 +15,11 @@ import { answerTool } from './scripted-tools.js';
 export const USERS = 50;
 /** After the last repair. A turn that takes longer counts as one that never ended. */
 const DRAIN_MS = 120_000;
+const READERS = 10;
 
 /** Runs the chats and the faults, heals, drains, and leaves all that was seen in `evidence`. */
 export async function runChaos(cluster: Cluster, evidence: Evidence, dice: Dice, runMs: number) {
+  const { ledger } = cluster;
   const { provider, tools, services } = cluster.stack;
   const model = new ScriptedModel(dice.for('model'), evidence);
   provider.handler = (call) => model.answer(call);
@@ -29,7 +32,7 @@ export async function runChaos(cluster: Cluster, evidence: Evidence, dice: Dice,
   const users = Array.from({ length: USERS }, async (_, user) => {
     for (let chat = 0; !closing.signal.aborted; chat++) {
       const id = `u${user}c${chat}`;
-      await new Conversation(id, dice.for(id), gateway, evidence).run(closing.signal);
+      await new Conversation(id, dice.for(id), gateway, evidence, ledger).run(closing.signal);
     }
   });
 
@@ -41,10 +44,14 @@ export async function runChaos(cluster: Cluster, evidence: Evidence, dice: Dice,
   await Promise.all([...users, watching]);
 
   const reader = new Gateway(cluster, evidence, AbortSignal.timeout(DRAIN_MS));
-  for (const chat of new Set(evidence.inputs.map((input) => input.chat))) {
-    const history = await reader.insist(0, (route) => reader.history(route, chat));
-    if (history) evidence.histories.push(history);
-  }
+  const chats = [...new Set(evidence.inputs.map((input) => input.chat))];
+  await Promise.all(
+    Array.from({ length: READERS }, async () => {
+      while (chats.length > 0) await readBranches(chats.pop()!, reader, evidence);
+    }),
+  );
+  evidence.processesLeft = await ledger.processesLeft();
+  evidence.commandNotes = ledger.notes;
   // The scripted model throws when a prompt makes no sense to it.
   evidence.rejectedPrompts.push(...provider.rejections, ...provider.errors.map(String));
 }

@@ -1,9 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ModelCall } from '../support/provider/index.js';
+import { commandOf } from './command-ledger.js';
 import type { Dice } from './dice.js';
 import type { Evidence, ModelRequest, StepScript, ToolOutput } from './evidence.js';
 
 const INPUT_ID = /^u\d+c\d+t\d+$/;
+const TOOLS = ['order', 'order', 'lookup', 'lookup', 'guarded', 'bash', 'bash'] as const;
 const FAULT_CHANCE = 0.12;
 const FAULTS = ['429', '5xx', 'dropped socket', 'error in the stream'] as const;
 const WAYS_TO_RESUME = ['continues', 'repeats its last words', 'starts over'] as const;
@@ -25,8 +27,10 @@ export class ScriptedModel {
   ) {}
 
   async answer(call: ModelCall) {
-    const { inputs, step, shown, toolOutputs } = readPrompt(call);
-    const input = inputs.at(-1)!;
+    const input = String(call.headers['x-input']);
+    const asked = this.evidence.inputs.findLast(({ id }) => id === input);
+    if (!asked) throw new Error(`A request came with the client data "${input}".`);
+    const { inputs, step, shown, toolOutputs } = readPrompt(call, asked.text);
     const steps = (this.evidence.scripts[input] ??= writeScript(input, this.dice.for(input)));
     const script = steps[step];
     if (!script) throw new Error(`The prompt of ${input} has more steps than the model wrote.`);
@@ -50,9 +54,9 @@ export class ScriptedModel {
       ...thoughts.map((thought) => () => call.reasoning(thought)),
       ...text.map((piece) => () => call.text(piece)),
       ...script.calls.map(
-        ({ tool, label }) =>
+        ({ tool, label, command }) =>
           () =>
-            call.toolCall(tool, { label }),
+            call.toolCall(tool, command ? { command: commandOf(label, command) } : { label }),
       ),
     ];
     const fault = dice.chance(FAULT_CHANCE) || this.down ? dice.pick(FAULTS) : undefined;
@@ -85,23 +89,36 @@ function writeScript(input: string, dice: Dice): StepScript[] {
     return {
       thoughts: numbered(`${step}r`, dice.chance(0.4) ? dice.between(2, 8) : 0),
       words: numbered(`${step}w`, last ? dice.between(8, 30) : dice.between(0, 8)),
-      calls: numbered(`${step}k`, last ? 0 : dice.between(1, 3)).map((label) => ({
-        label,
-        tool: dice.pick(['order', 'lookup'] as const),
-      })),
+      calls: numbered(`${step}k`, last ? 0 : dice.between(1, 3)).map((label) =>
+        writeCall(label, dice),
+      ),
     };
   });
 }
 
-function readPrompt({ messages }: ModelCall) {
+function writeCall(label: string, dice: Dice): StepScript['calls'][number] {
+  const tool = dice.pick(TOOLS);
+  if (tool !== 'bash') return { label, tool };
+  const command = {
+    // The long ones outlast their first activity, so that the workflow waits for them.
+    lines: dice.chance(0.5) ? 1 : dice.between(4, 16),
+    exitCode: dice.pick([0, 0, 3]),
+    leavesDaemon: dice.chance(0.2),
+  };
+  return { label, tool, command };
+}
+
+function readPrompt(call: ModelCall, asked: string) {
+  const messages = call.messages.filter(({ text }) => !text.startsWith('[System notice]'));
   const isInput = ({ role, text }: (typeof messages)[number]) =>
     role === 'user' && INPUT_ID.test(text);
-  const turn = messages.slice(messages.findLastIndex(isInput) + 1);
+  const turn = messages.slice(messages.findLastIndex(({ text }) => text === asked) + 1);
+  const last = turn.at(-1);
   return {
     inputs: messages.filter(isInput).map(({ text }) => text),
     step: turn.filter(({ toolCalls }) => toolCalls.length > 0).length,
     // A continuation ends with the partial text and an instruction.
-    shown: turn.at(-1)?.role === 'user' ? turn.at(-2)!.text : '',
+    shown: last?.role === 'user' && !isInput(last) ? turn.at(-2)!.text : '',
     toolOutputs: turn
       .flatMap(({ toolResults }) => toolResults)
       .filter(({ text }) => text.startsWith('{"label"'))

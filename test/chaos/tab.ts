@@ -1,7 +1,8 @@
 import { Chat } from '@ai-sdk/react';
 import { DefaultChatTransport, type UIMessage, type UIMessageChunk } from 'ai';
 import type { Evidence, View } from './evidence.js';
-import type { Gateway } from './gateway.js';
+import { isRefusal, type Gateway } from './gateway.js';
+import { liveOutputIn } from './live-output.js';
 
 const LAST_CHUNKS = ['finish', 'abort', 'error'];
 
@@ -17,6 +18,12 @@ export interface TabOptions {
   leaveAfterMs?: number;
 }
 
+/** What the person does in a tab, for the input with this id. */
+export interface Sending {
+  input: string;
+  send(client: Chat<UIMessage>): Promise<void>;
+}
+
 export interface Connection {
   /** Resolves once the view is in the evidence. */
   closed: Promise<View>;
@@ -24,28 +31,37 @@ export interface Connection {
 
 class WatchedTransport extends DefaultChatTransport<UIMessage> {
   lastChunk: UIMessageChunk | undefined;
+  liveOutput = '';
 
   protected override processResponseStream(stream: ReadableStream<Uint8Array>) {
     return super.processResponseStream(stream).pipeThrough(
       new TransformStream({
-        transform: (chunk, controller) => controller.enqueue((this.lastChunk = chunk)),
+        transform: (chunk, controller) => {
+          this.liveOutput += liveOutputIn(chunk);
+          controller.enqueue((this.lastChunk = chunk));
+        },
       }),
     );
   }
 }
 
 /**
- * Sends `message`, or without one resumes, through the class behind `useChat`. Resolves when the
- * answer begins, with undefined unless that is a stream.
+ * Sends, or else resumes, through the class behind `useChat`. Resolves when the answer begins, with
+ * undefined unless that is a stream or a refused decision.
  */
-export function openTab(options: TabOptions, message?: UIMessage): Promise<Connection | undefined> {
+export function openTab(
+  options: TabOptions,
+  sending?: Sending,
+): Promise<Connection | 'refused' | undefined> {
   const { gateway, evidence, route, agent, chat, messages, leaveAfterMs } = options;
   let onStream: () => void;
+  let refused = false;
   const transport = new WatchedTransport({
     api: `/v1/ai-sdk/agents/${agent}/chats`,
     fetch: async (path, init) => {
       const response = await gateway.fetch(route, String(path), init);
       if (response.status === 200) onStream();
+      refused = await isRefusal(response);
       return response;
     },
   });
@@ -53,14 +69,15 @@ export function openTab(options: TabOptions, message?: UIMessage): Promise<Conne
   let left = false;
   const client = new Chat({
     id: chat,
-    messages,
+    // The client changes the messages that it is given.
+    messages: structuredClone(messages),
     transport,
     onFinish: ({ message, isAbort }) => ([reply, left] = [message, isAbort]),
   });
 
   const leave = () => void client.stop();
   gateway.timeUp.addEventListener('abort', leave);
-  const ended = (message ? client.sendMessage(message) : client.resumeStream()).finally(() =>
+  const ended = (sending?.send(client) ?? client.resumeStream()).finally(() =>
     gateway.timeUp.removeEventListener('abort', leave),
   );
 
@@ -71,7 +88,8 @@ export function openTab(options: TabOptions, message?: UIMessage): Promise<Conne
     if (lastChunk?.type === 'error' && error?.message === lastChunk.errorText) return 'whole';
     // This is how fetch reports a connection that broke.
     if (error) return error.message === 'terminated' ? 'broken' : 'malformed';
-    return lastChunk && LAST_CHUNKS.includes(lastChunk.type) ? 'whole' : 'malformed';
+    if (!lastChunk) return 'empty';
+    return LAST_CHUNKS.includes(lastChunk.type) ? 'whole' : 'malformed';
   }
 
   async function record(): Promise<View> {
@@ -84,10 +102,11 @@ export function openTab(options: TabOptions, message?: UIMessage): Promise<Conne
     const begun = reply && (reply.parts.length > 0 || end === 'whole');
     const view: View = {
       chat,
-      input: message?.id,
+      input: sending?.input,
       message: begun ? JSON.parse(JSON.stringify(reply)) : undefined,
       end,
       error: client.error?.message,
+      liveOutput: transport.liveOutput,
       openedAt,
       closedAt: Date.now(),
     };
@@ -97,6 +116,6 @@ export function openTab(options: TabOptions, message?: UIMessage): Promise<Conne
 
   return new Promise((resolve, reject) => {
     onStream = () => resolve({ closed: record() });
-    ended.then(() => resolve(undefined), reject);
+    ended.then(() => resolve(refused ? 'refused' : undefined), reject);
   });
 }

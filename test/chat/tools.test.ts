@@ -161,6 +161,9 @@ describe('a tool call', () => {
       [chat.text, stack.tools.all.map(({ name }) => name)],
       ['re Never mind', ['order']],
     );
-    await chat.assertViewsAgree();
+    assert.deepEqual(
+      toolsOf((await chat.settled())[1]).map(({ state }) => state),
+      ['output-denied', 'output-error', 'output-available'],
+    );
   });
 });

@@ -1,39 +1,16 @@
 import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';
-import { LiveChat } from '../../src/sdk/react/live-chat.js';
 import { markOf, toolsOf, transcriptOf } from '../support/chat.js';
 import { echo } from '../support/prompts.js';
 import { newSession } from '../support/sessions.js';
 import { useStack } from '../support/stack.js';
 import { until } from '../support/until.js';
+import { openTab } from './open-tab.js';
 
 describe('the chat behind useEverturnChat', () => {
   const stack = useStack();
 
-  function open(chatId: string, options = {}) {
-    const errors: Error[] = [];
-    const live = new LiveChat({
-      baseUrl: stack.url,
-      secretKey: stack.key,
-      agent: 'chat',
-      chatId,
-      onError: (error) => errors.push(error),
-      ...options,
-    });
-    const detach = live.attach();
-    stack.afterTest(detach);
-    const shows = (...lines: string[]) =>
-      until(
-        `the chat shows ${lines}`,
-        () => transcriptOf(live.chat.messages).join() === lines.join(),
-      );
-    return Object.assign(live, {
-      errors,
-      detach,
-      shows,
-      loaded: until('it has loaded', () => !live.getState().loading),
-    });
-  }
+  const open = (chatId: string, options = {}) => openTab(stack, chatId, options);
 
   it("runs a browser's tool in the tab that asked, or in one that opens later, and never a server's", async () => {
     stack.tools.answer((tool) => tool.return('ordered'));
@@ -53,7 +30,7 @@ describe('the chat behind useEverturnChat', () => {
       open(externalId, noting('watcher')),
     ];
     await Promise.all([sender.loaded, watcher.loaded]);
-    await sender.chat.sendMessage({ text: 'Go' });
+    await sender.sendMessage({ text: 'Go' });
     await until('the sender has the call', () => offered.length > 0);
     sender.detach();
 
@@ -67,19 +44,22 @@ describe('the chat behind useEverturnChat', () => {
 
   it('stops a reply in the tick of its send, and sends no answer after a stop', async () => {
     const live = open(randomUUID());
-    const first = live.chat.sendMessage({ text: 'one' });
+    const first = live.sendMessage({ text: 'one' });
     assert.deepEqual(
-      [await live.stop(), await first, markOf(live.chat.lastMessage)?.status],
+      [await live.stop(), await first, markOf(live.view().messages.at(-1))?.status],
       [true, undefined, 'stopped'],
     );
 
     stack.model.answer((step) => step.toolCall('guarded', {}).toolCall('order', {}).finish());
-    const second = live.chat.sendMessage({ text: 'two' });
+    const second = live.sendMessage({ text: 'two' });
     await stack.tools.next();
-    const approval = await until('it asks', () => toolsOf(live.chat.lastMessage)[0]?.approval);
-    await live.addToolApprovalResponse({ id: approval!.id, approved: true });
+    const approval = await until(
+      'it asks',
+      () => toolsOf(live.view().messages.at(-1))[0]?.approval,
+    );
+    live.addToolApprovalResponse({ id: approval!.id, approved: true });
     await Promise.all([live.stop(), second]);
-    assert.deepEqual([live.errors, live.chat.status, stack.tools.all.length], [[], 'ready', 1]);
+    assert.deepEqual([live.errors, live.view().status, stack.tools.all.length], [[], 'ready', 1]);
   });
 
   it('shows the history and each reply in its place when it sends early and often, and detaches from all', async () => {
@@ -91,9 +71,9 @@ describe('the chat behind useEverturnChat', () => {
     const live = open(earlier.id, { onSent: () => accepted++ });
     stack.worker.signal('SIGSTOP');
     stack.afterTest(() => stack.worker.signal('SIGCONT'));
-    const sent = [live.chat.sendMessage({ text: 'one' })];
+    const sent = [live.sendMessage({ text: 'one' })];
     await until('the first is accepted', () => accepted === 1);
-    sent.push(live.chat.sendMessage({ text: 'two' }));
+    sent.push(live.sendMessage({ text: 'two' }));
     stack.worker.signal('SIGCONT');
     const step = (await stack.model.next()).text('Half');
     await live.shows('user: old', 'assistant: re old', 'user: one', 'assistant: Half', 'user: two');
@@ -115,18 +95,18 @@ describe('the chat behind useEverturnChat', () => {
       throw new TypeError('fetch failed');
     };
     const live = open((await newSession(stack)).externalId, { fetch: faulty, maxRetries: 0 });
-    await live.chat.sendMessage({ text: 'one' });
+    await live.sendMessage({ text: 'one' });
     await live.loaded;
     assert.deepEqual(
-      [live.chat.status, transcriptOf([live.getState().unsent!])],
+      [live.view().status, transcriptOf([live.view().unsent!])],
       ['error', ['user: one']],
     );
     fault = undefined;
     await live.resend();
     fault = 'after';
-    await live.chat.sendMessage({ text: 'two' });
+    await live.sendMessage({ text: 'two' });
     await live.shows('user: one', 'assistant: re one', 'user: two', 'assistant: re two');
-    assert.deepEqual([live.chat.status, live.getState().unsent], ['ready', undefined]);
+    assert.deepEqual([live.view().status, live.view().unsent], ['ready', undefined]);
   });
 
   it("connects by itself once the app's token route is back", async () => {
@@ -138,13 +118,13 @@ describe('the chat behind useEverturnChat', () => {
     });
     await live.loaded;
     assert.deepEqual(
-      [live.getState().connection, live.getState().refusal?.message],
+      [live.view().connection, live.view().error?.message],
       ['disconnected', 'The app is down.'],
     );
     down = false;
     await until(
       'it has connected',
-      () => live.getState().connection === 'connected' && !live.getState().refusal,
+      () => live.view().connection === 'connected' && !live.view().error,
     );
   });
 });

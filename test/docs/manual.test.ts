@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';
 import {
+  cpSync,
   existsSync,
   mkdirSync,
   mkdtempSync,
@@ -28,12 +29,19 @@ declare module '@/lib/auth' {
   export function currentUser(request: Request): Promise<{ id: string } | undefined>;
   export function ownsChat(userId: string, chatId: string): Promise<boolean>;
 }
+declare module '@/lib/agents' {
+  export const support: {
+    stateSchema: import('zod').ZodType<{ language: 'en' | 'de' }>;
+    shareState: { language: 'write' };
+    actionSchema: import('zod').ZodType<{ type: 'rate'; stars: number }>;
+  };
+}
 declare module '@/lib/token' {
   export function token(chat: { chatId: string }): Promise<string>;
 }`;
 
 describe('the manual', () => {
-  it('has samples that compile against the built package', async function () {
+  it('has samples that compile against the built package, as do the type tests', async function () {
     this.timeout(180_000);
     // Inside the package, so that "everturn" resolves through its own exports.
     mkdirSync(packageFile('.everturn'), { recursive: true });
@@ -45,6 +53,7 @@ describe('the manual', () => {
       })),
     );
     assert.ok(samples.length >= 10);
+    cpSync(packageFile('test/types'), join(folder, 'types'), { recursive: true });
     for (const { name, code } of [...samples, { name: 'app.d.ts', code: APP }])
       writeFileSync(join(folder, name), code);
     const compilerOptions = {

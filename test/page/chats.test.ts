@@ -66,7 +66,8 @@ describe('chats on the page', () => {
     const first = (await stack.model.next()).text('One');
     const tab = await newTab();
     await tab.open(id);
-    await tab.shows('First', 'One', 'Second');
+    await tab.shows('First', 'One');
+    await assertTexts(tab.pending, ['Second Queued Steer']);
 
     first.finish();
     const second = (await stack.model.next()).text('Two');

@@ -28,18 +28,15 @@ describe('the page in an outage', () => {
     tab.forgiveFailedRequests(/net::ERR_|503/);
   });
 
-  it('gives back a message that could not be sent', async () => {
+  it('keeps a message that could not be sent', async () => {
     const tab = await newTab();
     await tab.open();
     await tab.page.context().setOffline(true);
     await tab.send('Hello');
-    await assertTexts(tab.page.getByRole('alert'), [
-      'Your message was not sent. The server cannot be reached.',
-    ]);
-    assert.equal(await tab.field.inputValue(), 'Hello');
+    await assertTexts(tab.page.getByRole('alert'), ['Not sent. The server cannot be reached.']);
 
     await tab.page.context().setOffline(false);
-    await tab.field.press('Enter');
+    await tab.button('Send again').click();
     (await stack.model.next()).text('Hi.').finish();
     await tab.shows('Hello', 'Hi.');
     tab.forgiveFailedRequests(/ERR_INTERNET_DISCONNECTED/);

@@ -120,10 +120,10 @@ describe('a reply on the page', () => {
     await tab.page.reload();
     await tab.button('Try again').click();
     (await stack.model.next()).text('Hi.').finish();
-    await tab.shows('Hello', 'Hi.');
+    await tab.shows('Hello', 'Hi. 2/2');
 
     await tab.exchange('Still there?', 'Yes.');
-    await tab.shows('Hello', 'Hi.', 'Still there?', 'Yes.');
+    await tab.shows('Hello', 'Hi. 2/2', 'Still there?', 'Yes.');
   });
 
   it('says that the provider is being retried, until content flows', async () => {

@@ -7,11 +7,12 @@ import {
   type UIMessageChunk,
 } from 'ai';
 import fc from 'fast-check';
-import { endingChunks } from '../../src/activities/chat-step.js';
 import { Continuation } from '../../src/activities/continuation.js';
 import { Draft } from '../../src/activities/draft.js';
 import { closeOpenParts, closeUnfinishedParts } from '../../src/activities/interruptions.js';
-import { buildPrompt } from '../../src/activities/prompt.js';
+import { conversationOf, stepPrompt } from '../../src/activities/step-prompt.js';
+import { closingChunks } from '../../src/activities/turn-end.js';
+import { terminalChunk } from '../../src/protocol/outcome.js';
 import { replayChunks } from '../../src/api/output/replay.js';
 import { hasResult, ownCalls, Reply } from '../../src/protocol/reply.js';
 import { plain, textOf, userMessage } from '../support/chat.js';
@@ -64,7 +65,10 @@ async function viewOf(written: UIMessageChunk[]) {
 }
 
 async function assertValidPrompt(history: UIMessage[], reply: UIMessage) {
-  const prompt: ModelMessage[] = await buildPrompt({ id: 'a', model: 'none' }, history, reply);
+  const view = { historyBeforeReply: history, injected: [] };
+  const turn = { view, segments: [], memory: {} };
+  const conversation = await conversationOf(turn, { agent: { id: 'a', model: 'none' } }, reply);
+  const prompt: ModelMessage[] = stepPrompt(conversation, view, { step: 0 });
   assert.notEqual(prompt.at(-1)?.role, 'assistant');
   for (const [index, { role, content }] of prompt.entries()) {
     assert.ok(content.length > 0);
@@ -153,3 +157,7 @@ describe('for any chunks and any cuts', () => {
     await fc.assert(property, seeded(300));
   });
 });
+
+function endingChunks(reply, outcome) {
+  return [...closingChunks(reply, outcome), terminalChunk(outcome)];
+}

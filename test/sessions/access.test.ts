@@ -32,7 +32,11 @@ const FOR_READERS = [
   'resumeAtRuns',
   'getHistory',
   'awaitChange',
+  'listAlternatives',
+  'getPendingCalls',
 ];
+/** This agent has no sandbox, which a reader may learn. */
+const SANDBOX_READS = ['getSandbox', 'listSandboxFiles', 'downloadSandboxFile'];
 
 function signed(key: string, payload: object, alg = 'HS256') {
   const usual = {
@@ -73,9 +77,11 @@ describe('credentials', () => {
       OPEN.toSorted(),
     );
 
-    const [session, other] = [await newSession(stack), await newSession(stack)];
+    const session = await newSession(stack, { history: [userMessage('private past', 'first')] });
+    const other = await newSession(stack);
     const chat = stack.chat('chat', session.externalId);
     const done = chat.say('private words');
+
     const step = (await stack.model.next()).text('private reply');
     const scopes = [session.id, session.externalId].flatMap((id) => [
       `read:sessions:${id}`,
@@ -94,13 +100,16 @@ describe('credentials', () => {
       "another session's": [other.token, () => '403'],
       'read-only': [
         await mint(stack, [`read:sessions:${session.id}`]),
-        (name) => (FOR_READERS.includes(name) ? '2' : '403'),
+        (name) => (FOR_READERS.includes(name) ? '2' : SANDBOX_READS.includes(name) ? '404' : '403'),
       ],
     };
     const attempt = ({ method, path }: Operation, credential: string, id = session.externalId) =>
       call(
         stack,
-        `${method} ${path.replace(/\{(session|chat)\}/, id).replace('{agent}', 'chat')}?since=0`,
+        `${method} ${path
+          .replace(/\{(session|chat)\}/, id)
+          .replace('{agent}', 'chat')
+          .replace('{message}', 'first')}?since=0`,
         method === 'GET' ? undefined : { id, message: userMessage('Hi'), kind: 'stop' },
         { credential },
       );

@@ -296,7 +296,7 @@ describe("a session's logs", () => {
     await tab.assertViewsAgree();
   });
 
-  it('end an action and a hand-over with an error, and leave the history alone', async () => {
+  it('end an action that the agent does not take, and a hand-over, with an error, and leave the history alone', async () => {
     stack.model.answer(echo);
     const session = await newSession(stack);
     for (const record of [
@@ -311,7 +311,7 @@ describe("a session's logs", () => {
       upTo(3).map((seq) => `turn-complete ${seq}`),
     );
     for (const { errorText } of out.data.slice(0, 2))
-      assert.match(errorText, /no actions and no hand-overs/);
+      assert.match(errorText, /takes no (actions|hand-overs)/);
     assert.deepEqual(transcriptOf((await session.get('/transcript')).messages), [
       'user: Hi',
       'assistant: re Hi',

@@ -16,6 +16,30 @@ describe('the OpenAPI document', () => {
     assert.deepEqual([await validator.validate(body), validator.version], [{ valid: true }, '3.1']);
   });
 
+  async function steerAnswerAndBranch() {
+    const session = await newSession(stack);
+    const { path, externalId: id } = session;
+    const thread = `/v1/ai-sdk/threads/${id}`;
+    stack.model.answer(undefined);
+    await session.append(submit('Pay', 'first'));
+    const step = await stack.model.next();
+    await session.append(submit('Wait', 'second'));
+    await call(stack, `POST ${thread}/waiting/second/promote`);
+    await call(stack, `DELETE ${thread}/waiting/second`);
+    stack.model.answer(echo);
+    step.toolCall('guarded', {}).finish();
+    await LogTap.whole(stack, id);
+    await call(stack, 'GET /api/v1/pending-calls');
+    const [{ approvalId }] = (await session.get('/pending-calls')).data;
+    await call(stack, `POST ${path}/answers`, { answers: [{ approvalId, approved: false }] });
+    const { body } = await call(stack, `GET ${thread}/messages/first/alternatives`);
+    await call(stack, `POST ${thread}/switch`, { alternative: body.data[0].id });
+    await call(stack, `PATCH ${thread}/state`, { state: {} });
+    await call(stack, `POST /v1/ai-sdk/agents/chat/chats/${id}/actions`, { action: {} });
+    await call(stack, `POST ${path}/fork`, {});
+    await LogTap.whole(stack, id);
+  }
+
   it('matches a real answer of every operation', async () => {
     checkedAnswers.clear();
     stack.model.answer(echo);
@@ -38,6 +62,7 @@ describe('the OpenAPI document', () => {
       await call(stack, `GET /v1/ai-sdk/agents/chat/${segment}/${id}/stream`);
     }
     await LogTap.whole(stack, id);
+    await steerAnswerAndBranch();
     const snapshot = (await session.get('/snapshot-url')).presignedUrl.slice(stack.url.length);
     const routes = [
       ...[
@@ -69,7 +94,8 @@ describe('the OpenAPI document', () => {
       .map((answer) => answer.split(' ')[0]);
     const names = (await operationsOf(stack)).map(({ name }) => name);
     assert.deepEqual(
-      names.filter((name) => !succeeded.includes(name)),
+      // sandbox/routes.test.ts does the same for the routes that need a sandbox.
+      names.filter((name) => !succeeded.includes(name) && !name.includes('Sandbox')),
       ['openOutWriter'],
     );
   });

@@ -1,6 +1,8 @@
+import { readdirSync } from 'node:fs';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { killProcess, leaderOf } from '../../src/sandbox/drivers/detached.js';
 import { startLocalServices } from '../../src/cli/services/index.js';
 
 /** The environment without Everturn's settings, so a test never reaches a developer's own data. */
@@ -19,7 +21,8 @@ export async function startServices() {
     dataDir,
     async stop() {
       await services.stop();
-      await rm(dataDir, { recursive: true, force: true });
+      endCommands(dataDir);
+      await rm(dataDir, { recursive: true, force: true, maxRetries: 5 });
     },
   };
 }
@@ -34,4 +37,22 @@ export function sharedServices() {
 
 export async function stopSharedServices() {
   await (await shared)?.stop();
+}
+
+/** Sandbox commands outlive their workers. Each host keeps them in `INSTALLATION/boxes/BOX/commands`. */
+function endCommands(dataDir: string) {
+  const below = (folder: string) => {
+    try {
+      return readdirSync(folder).map((name) => join(folder, name));
+    } catch {
+      return [];
+    }
+  };
+  const boxes = below(dataDir)
+    .flatMap(below)
+    .flatMap((root) => below(join(root, 'boxes')));
+  for (const folder of boxes.flatMap((box) => below(join(box, 'commands')))) {
+    const leader = leaderOf({ id: '', folder });
+    if (leader) killProcess(-leader.pid);
+  }
 }

@@ -74,6 +74,7 @@ export class Stack {
       EVERTURN_SECRET_KEY: this.key,
       EVERTURN_KEYS_FILE: this.keysFile,
       EVERTURN_TASK_QUEUE: this.name,
+      EVERTURN_SANDBOX_DIR: join(this.services.dataDir, 'sandboxes'),
       PROVIDER_URL: this.provider.url,
       TOOL_URL: toolServer.url,
       ...this.options.env,
@@ -167,19 +168,32 @@ export class Stack {
   }
 }
 
-const shared = new Stack();
-let sharedStart: Promise<Stack> | undefined;
+const shared = new Map<string, Stack>();
+const starts = new Map<Stack, Promise<Stack>>();
 
 /**
  * Gives a suite its stack. Without options it is one that suites share, whose processes must be
  * left alone. Every test fails if the strict provider refused one of its prompts.
  */
 export function useStack(options?: StackOptions) {
-  const stack = options ? new Stack(options) : shared;
+  if (!options) return useSharedStack(AGENTS);
+  const stack = attach(new Stack(options));
+  after(() => stack.stop());
+  return stack;
+}
+
+/** One stack for all suites that name this file. */
+export function useSharedStack(agentsFile: string) {
+  if (!shared.has(agentsFile)) shared.set(agentsFile, new Stack({ agentsFile }));
+  return attach(shared.get(agentsFile)!);
+}
+
+function attach(stack: Stack) {
   before(async function () {
     // The first start on a machine installs the servers.
     this.timeout(600_000);
-    await (options ? stack.start() : (sharedStart ??= stack.start()));
+    if (!starts.has(stack)) starts.set(stack, stack.start());
+    await starts.get(stack);
   });
   afterEach(async () => {
     await stack.endTest();
@@ -188,10 +202,9 @@ export function useStack(options?: StackOptions) {
       [],
     );
   });
-  if (options) after(() => stack.stop());
   return stack;
 }
 
 export async function stopSharedStack() {
-  if (sharedStart) await shared.stop();
+  await Promise.all([...shared.values()].map((stack) => starts.has(stack) && stack.stop()));
 }

@@ -1,20 +1,36 @@
 import { readFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 
-/** A folder for each release that changed what is stored. None is ever edited or removed. */
-export const SAMPLES = new URL('samples/', import.meta.url);
+/** It has a folder for each release that changed what is stored. None is ever edited or removed. */
+export interface SampleSet {
+  folder: URL;
+  collections: string[];
+}
 
-export const COLLECTIONS = [
-  'content.chunks',
-  'content.files',
-  'messages',
-  'segments',
-  'sessions',
-  'inputs',
-];
+export const SAMPLES: SampleSet = {
+  folder: new URL('samples/', import.meta.url),
+  collections: ['content.chunks', 'content.files', 'messages', 'segments', 'sessions', 'inputs'],
+};
 
-export function readSample(name: string, part: 'records' | 'answers' | 'histories') {
+export const CONTROL_SAMPLES: SampleSet = {
+  folder: new URL('control-samples/', import.meta.url),
+  collections: [
+    'snapshots.chunks',
+    'snapshots.files',
+    'sandboxes',
+    'messages',
+    'segments',
+    'sessions',
+    'inputs',
+  ],
+};
+
+export function readSample(
+  { folder }: SampleSet,
+  name: string,
+  part: 'records' | 'answers' | 'histories',
+) {
   return JSON.parse(
-    gunzipSync(readFileSync(new URL(`${name}/${part}.json.gz`, SAMPLES))).toString(),
+    gunzipSync(readFileSync(new URL(`${name}/${part}.json.gz`, folder))).toString(),
   );
 }

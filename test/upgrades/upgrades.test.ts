@@ -4,11 +4,14 @@ import { historyFromJSON } from '@temporalio/common/proto-utils';
 import { DefaultLogger, Runtime, Worker } from '@temporalio/worker';
 import mongoose from 'mongoose';
 import { packageFile } from '../../src/cli/package-files.js';
+import { direct, namesOf } from '../control/kit.js';
+import { bash, lossesIn, obey } from '../sandbox/kit.js';
 import { toolsOf, transcriptOf } from '../support/chat.js';
 import { logPath, LogTap } from '../support/logs.js';
+import { echo, linesOf } from '../support/prompts.js';
 import { call, SESSIONS } from '../support/sessions.js';
-import { useStack } from '../support/stack.js';
-import { COLLECTIONS, readSample, SAMPLES } from './samples.js';
+import { useStack, type Stack } from '../support/stack.js';
+import { CONTROL_SAMPLES, readSample, SAMPLES, type SampleSet } from './samples.js';
 
 /** A later release may add fields to an answer, but not change or drop one. */
 function assertHolds(actual: unknown, recorded: unknown, path: string): void {
@@ -17,6 +20,28 @@ function assertHolds(actual: unknown, recorded: unknown, path: string): void {
   if (Array.isArray(recorded)) assert.equal((actual as unknown[]).length, recorded.length, path);
   for (const [key, value] of Object.entries(recorded))
     assertHolds(actual?.[key], value, `${path}.${key}`);
+}
+
+async function load(stack: Stack, set: SampleSet, name: string) {
+  await stack.worker.kill();
+  const records = readSample(set, name, 'records');
+  for (const collection of set.collections)
+    await stack.mongo
+      .collection(collection)
+      .insertMany(mongoose.mongo.BSON.EJSON.deserialize(records[collection]));
+  for (const [id, recorded] of Object.entries(readSample(set, name, 'answers'))) {
+    const get = async (suffix: string) =>
+      (await call(stack, `GET ${SESSIONS}/${id}${suffix}`)).body;
+    assertHolds(
+      {
+        session: await get(''),
+        transcript: await get('/transcript'),
+        usage: (await get('/usage')).usage,
+      },
+      recorded,
+      id,
+    );
+  }
 }
 
 describe('what earlier builds have stored', () => {
@@ -28,8 +53,8 @@ describe('what earlier builds have stored', () => {
   );
   const code = readFileSync(packageFile('dist/workflows.bundle.js'), 'utf8');
 
-  async function replayFaults(name: string, bundle: string) {
-    const histories = readSample(name, 'histories').map(({ workflowId, history }) => ({
+  async function replayFaults(name: string, bundle: string, set = SAMPLES) {
+    const histories = readSample(set, name, 'histories').map(({ workflowId, history }) => ({
       workflowId,
       history: historyFromJSON(history),
     }));
@@ -42,13 +67,13 @@ describe('what earlier builds have stored', () => {
     return faults;
   }
 
-  for (const name of readdirSync(SAMPLES)) {
+  for (const name of readdirSync(SAMPLES.folder)) {
     describe(name, () => {
       const stack = useStack({});
 
       it('replays as workflow histories, which would notice a change to the commands', async () => {
         const kinds = new Set(
-          readSample(name, 'histories').flatMap(({ history }) =>
+          readSample(SAMPLES, name, 'histories').flatMap(({ history }) =>
             history.events.map(({ eventType }) => eventType.replace('EVENT_TYPE_', '')),
           ),
         );
@@ -64,25 +89,7 @@ describe('what earlier builds have stored', () => {
       });
 
       it('opens as records, and every session goes on from where it stood', async () => {
-        await stack.worker.kill();
-        const records = readSample(name, 'records');
-        for (const collection of COLLECTIONS)
-          await stack.mongo
-            .collection(collection)
-            .insertMany(mongoose.mongo.BSON.EJSON.deserialize(records[collection]));
-        for (const [id, recorded] of Object.entries(readSample(name, 'answers'))) {
-          const get = async (suffix: string) =>
-            (await call(stack, `GET ${SESSIONS}/${id}${suffix}`)).body;
-          assertHolds(
-            {
-              session: await get(''),
-              transcript: await get('/transcript'),
-              usage: (await get('/usage')).usage,
-            },
-            recorded,
-            id,
-          );
-        }
+        await load(stack, SAMPLES, name);
 
         stack.tools.answer((tool) => tool.return('paid'));
         stack.model.answer((step) => step.text('On.').finish());
@@ -113,6 +120,49 @@ describe('what earlier builds have stored', () => {
         const ledger = await LogTap.whole(stack, 'ledger');
         assert.deepEqual([ledger.data.at(-1), ledger.numbers], [{ total: 5 }, [0, 1, 2, 3, 4, 5]]);
         assert.equal((await LogTap.whole(stack, 'closed')).controls.at(-1), 'session-closed Done');
+      });
+    });
+  }
+
+  for (const name of readdirSync(CONTROL_SAMPLES.folder)) {
+    describe(`${name}, with hooks and sandboxes`, () => {
+      const stack = useStack({ agentsFile: packageFile('test/upgrades/agents.ts') });
+
+      it('replays a wait for a command', async () => {
+        assert.deepEqual(await replayFaults(name, code, CONTROL_SAMPLES), []);
+        const impatient = code.replace('if (wait.waitMs)', 'if (false)');
+        assert.notDeepEqual(await replayFaults(name, impatient, CONTROL_SAMPLES), []);
+      });
+
+      it('opens with its state, branches, approval, summary, journal and snapshot', async () => {
+        await load(stack, CONTROL_SAMPLES, name);
+        await stack.mongo
+          .collection('sandboxes')
+          .updateMany({}, { $set: { taskQueue: stack.name } });
+        direct(stack);
+        stack.model.answer(echo);
+        await stack.startWorker();
+
+        const hooked = stack.chat('hooked', 'in-hook');
+        assert.deepEqual(transcriptOf(await hooked.settled()), ['user: Hi', 'assistant: re Hi']);
+        assert.equal(namesOf(stack, hooked)[0], 'onTurnStart');
+        assert.deepEqual((await hooked.history()).state!.notes, ['started']);
+
+        const asking = stack.chat('plain', 'asking');
+        const { pendingCalls, branchPoints } = await asking.history();
+        const answers = [{ approvalId: pendingCalls![0]!.approvalId, approved: true }];
+        await call(stack, `POST ${SESSIONS}/asking/answers`, { answers });
+        assert.equal(toolsOf((await asking.settled())[1])[0]!.output, 'ok');
+        const alternative = branchPoints![0]!.ids[0];
+        await call(stack, 'POST /v1/ai-sdk/threads/asking/switch', { alternative });
+        assert.deepEqual(transcriptOf(await asking.settled()), ['user: Pay', 'assistant: re Pay']);
+
+        await stack.chat('summarizing', 'compacted').say('Three');
+        assert.match(linesOf(stack.model.all.at(-1)!)[0]!, /SUMMARY/);
+
+        obey(stack);
+        const coder = stack.chat('napping', 'coder');
+        assert.deepEqual([(await bash(coder, 'cat note')).stdout, lossesIn(coder)], ['kept\n', []]);
       });
     });
   }

@@ -1,6 +1,8 @@
-import { isToolUIPart, type UIMessage } from 'ai';
+import type { UIMessage } from 'ai';
 import type { Evidence, ToolOutput } from '../evidence.js';
-import { groupBy, type Turn } from './turns.js';
+import { groupBy, labelOf, toolPartsIn, type Turn } from './turns.js';
+
+const NOT_RUN = ['approval-requested', 'approval-responded', 'output-denied'];
 
 export function doubledSideEffects({ toolRuns, views, modelRequests }: Evidence, turns: Turn[]) {
   // A call has finished once anybody has been shown its output.
@@ -34,18 +36,22 @@ export function falseToolResults({ toolRuns }: Evidence, turns: Turn[]) {
   const runsOf = groupBy(toolRuns, ({ label }) => label);
   return turns.flatMap(({ script, reply, outcome }) => {
     if (!reply) return [];
-    const calls = script.flatMap((step) => step.calls);
-    return calls.flatMap(({ label }) => {
+    const calls = script.flatMap((step) => step.calls).filter(({ command }) => !command);
+    return calls.flatMap(({ label, tool }) => {
       const runs = runsOf.get(label) ?? [];
-      const parts = toolPartsIn(reply).filter(
-        ({ input }) => (input as Partial<ToolOutput> | undefined)?.label === label,
+      const parts = toolPartsIn(reply).filter((part) => labelOf(part) === label);
+      const results = parts.filter(
+        ({ state, errorText }) => !NOT_RUN.includes(state) && !errorText?.includes('did not run'),
       );
-      const results = parts.filter(({ errorText }) => !errorText?.includes('did not run'));
       const [result] = results;
       if (results.length > 1) return `${label} has ${results.length} results`;
       if (!result) {
         if (runs.length > 0) return `${label} ran, and the reply says that it did not`;
-        return outcome === 'completed' ? `${label} was never run` : [];
+        if (outcome !== 'completed') return [];
+        // Whether it had to run is a matter of the decisions.
+        return tool === 'guarded' && parts.some(({ approval }) => approval)
+          ? []
+          : `${label} was never run`;
       }
       if (result.state === 'output-error') return [];
       if (result.state !== 'output-available') return `${label} has no result`;
@@ -53,10 +59,6 @@ export function falseToolResults({ toolRuns }: Evidence, turns: Turn[]) {
       return runs.some((real) => real.run === run) ? [] : `${label} has an output not its own`;
     });
   });
-}
-
-function toolPartsIn(message: UIMessage | undefined) {
-  return message?.parts.filter(isToolUIPart) ?? [];
 }
 
 function outputsIn(message: UIMessage | undefined) {

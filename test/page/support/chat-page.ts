@@ -31,15 +31,19 @@ export class ChatPage {
     return this.page.getByRole('navigation', { name: 'Chats' });
   }
 
+  get pending() {
+    return this.page.getByRole('list', { name: 'Pending messages' }).getByRole('listitem');
+  }
+
   button(name: string) {
     return this.page.getByRole('button', { name, exact: true });
   }
 
   /** Opens the address that development prints, on a new chat unless one is named. */
-  async open(chatId?: string) {
+  async open(chatId?: string, agentId = 'chat') {
     const query = chatId ? `?chat=${encodeURIComponent(chatId)}` : '';
     await this.page.goto(`${this.stack.url}/${query}#key=${encodeURIComponent(this.stack.key)}`);
-    if (!chatId) await this.pickAgent('chat');
+    if (!chatId) await this.pickAgent(agentId);
   }
 
   async pickAgent(id: string) {

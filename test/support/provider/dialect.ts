@@ -1,4 +1,4 @@
-import type { DialectName, Prompt, StreamErrorKind } from './types.js';
+import type { DialectName, NativeItem, Prompt, StreamErrorKind } from './types.js';
 
 /** A stretch of output of one kind. `content` is what has been streamed so far. */
 export type Block =
@@ -22,6 +22,7 @@ export interface Encoder {
   delta(block: Block, delta: string): void;
   source(url: string, title: string): void;
   close(block: Block): void;
+  item(item: NativeItem): void;
   finish(ending: Ending): void;
   error(kind: StreamErrorKind): void;
 }

@@ -7,6 +7,7 @@ import type {
   FinishOptions,
   ModelCall,
   ModelRequest,
+  NativeItem,
   StreamErrorKind,
 } from './types.js';
 
@@ -82,6 +83,14 @@ class Answer {
 
   partialToolCall(name: string, partialJson: string, id?: string) {
     return this.#whileOpen(() => this.#append(this.#openTool(name, id), partialJson));
+  }
+
+  item(item: NativeItem) {
+    return this.#whileOpen(() => {
+      this.#begin('tool');
+      this.#closeBlock();
+      this.#encoder.item(item);
+    });
   }
 
   source(url: string, title: string) {

@@ -4,6 +4,8 @@ export type DialectName = 'chat' | 'responses' | 'anthropic';
 export type StreamErrorKind = 'overloaded' | 'server' | 'invalid_request';
 export type Handler = (call: ModelCall) => unknown;
 
+export type NativeItem = { type: string } & Record<string, unknown>;
+
 export interface Provider {
   /** The base URL, ending in /v1. */
   url: string;
@@ -68,6 +70,8 @@ export interface ModelCall extends ModelRequest {
   /** A whole call in two deltas. A string is sent as it is, so it can be invalid JSON. */
   toolCall(name: string, input: unknown, id?: string): this;
   partialToolCall(name: string, partialJson: string, id?: string): this;
+  /** A whole content block or output item in the dialect's own form, as for a provider's tool. */
+  item(item: NativeItem): this;
   /** Cites a URL in the open text, or in a new one. */
   source(url: string, title: string): this;
   finish(options?: FinishOptions): this;

@@ -47,6 +47,12 @@ export function createAnthropicEncoder(body: RequestBody, send: Send): Encoder {
       if (kind === 'reasoning') emitDelta({ type: 'signature_delta', signature: sign(content) });
       emit('content_block_stop', { index });
     },
+    item({ input, ...block }) {
+      const opened = input === undefined ? block : { ...block, input: {} };
+      emit('content_block_start', { index: ++index, content_block: opened });
+      if (input) emitDelta({ type: 'input_json_delta', partial_json: JSON.stringify(input) });
+      emit('content_block_stop', { index });
+    },
     finish({ reason, inputTokens, outputTokens }) {
       emit('message_delta', {
         delta: { stop_reason: STOP_REASONS[reason], stop_sequence: null },

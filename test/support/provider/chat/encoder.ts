@@ -40,6 +40,9 @@ export function createChatEncoder(body: Body, send: Send): Encoder {
     },
     // This dialect does not mark the end of a block.
     close() {},
+    item() {
+      throw new Error('Chat Completions has no items.');
+    },
     finish({ reason, inputTokens, outputTokens, reportUsage }) {
       emit({}, FINISH_REASONS[reason]);
       if (reportUsage && body.stream_options?.include_usage) {

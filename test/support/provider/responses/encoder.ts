@@ -105,6 +105,12 @@ export function createResponsesEncoder(body: RequestBody, send: Send, store: Ite
       emitItem('done', item);
       output.push(item);
     },
+    item(fields) {
+      const item = { id: uniqueId('item_'), ...fields } as OutputItem;
+      emitItem('added', item);
+      emitItem('done', item);
+      output.push(item);
+    },
     finish({ reason, inputTokens, outputTokens, reportUsage }) {
       // Only now do the ids become valid: a response that was cut off leaves nothing behind.
       output.forEach((item, index) =>

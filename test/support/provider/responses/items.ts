@@ -19,6 +19,7 @@ export type Item = { id?: string; status?: string } & (
   | { type: 'reasoning'; summary: Part[]; encrypted_content?: string }
   | { type: 'function_call'; call_id: string; name: string; arguments: unknown }
   | { type: 'function_call_output'; call_id: string; output: string | Part[] }
+  | { type: 'web_search_call' | 'mcp_approval_request' | 'mcp_approval_response' | 'mcp_call' }
   | { type: 'item_reference'; id: string }
 );
 

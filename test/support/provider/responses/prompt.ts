@@ -12,6 +12,8 @@ import { Refusal } from '../refusal.js';
 import type { Prompt, PromptMessage } from '../types.js';
 import type { Item, ItemStore, MessageItem, Part } from './items.js';
 
+const PROVIDER_CALLS = ['web_search_call', 'mcp_approval_request', 'mcp_call'];
+
 interface Body extends RequestBody {
   instructions?: string;
   input?: string | Item[];
@@ -29,7 +31,10 @@ export function readResponsesPrompt(body: Body, store: ItemStore): Prompt {
   for (const item of items) {
     if ('role' in item && (item.role === 'system' || item.role === 'developer')) {
       system.push(textOf(item.content));
-    } else {
+    } else if (item.type === 'mcp_approval_response') {
+      // It lets the model go on, as a user's message does.
+      messages.push(message('user', { text: item.type }));
+    } else if (!PROVIDER_CALLS.includes(item.type ?? '')) {
       messages.push(readItem(item));
     }
   }

@@ -1,0 +1,4 @@
+import control from '../control/agents.js';
+import sandbox from '../sandbox/agents.js';
+
+export default [...control, ...sandbox];
