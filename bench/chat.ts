@@ -1,30 +1,17 @@
 // Times Everturn beside a plain streamText route. docs/performance.md describes the method.
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { cpus } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { fileURLToPath } from 'node:url';
-import { parseArgs } from 'node:util';
 import { startServices } from '../test/support/services.js';
 import { Stack } from '../test/support/stack.js';
 import { Conversation, type Timing } from './conversation.js';
+import { beside, cell, countOption, MACHINE, median, PAUSE_MS } from './figures.js';
 
 const TURNS_A_CHAT = 6;
 const WARM_UP_CHATS = 30;
-/** Lets one contender's bookkeeping end before the other is timed on the same cores. */
-const PAUSE_MS = 50;
 const WORDS = Array.from({ length: 20 }, (_, index) => `word${index} `);
 
-const { values } = parseArgs({ options: { chats: { type: 'string', default: '50' } } });
-const chats = Number(values.chats);
-if (!Number.isInteger(chats) || chats < 1)
-  throw new Error('--chats must be a whole number from 1.');
-
-const beside = (file: string): string => fileURLToPath(new URL(file, import.meta.url));
-
-function quantile(samples: number[], share: number): number {
-  return samples.toSorted((a, b) => a - b)[Math.ceil(samples.length * share) - 1]!;
-}
+const chats = countOption('chats', 50);
 
 console.error('Starting the services, an API process, a worker and the plain route');
 const stack = await new Stack({ agentsFile: beside('agent.ts'), services: startServices }).start();
@@ -60,7 +47,7 @@ try {
     }
   }
 
-  console.log(`\n${cpus().length} cores (${cpus()[0]?.model}), Node ${process.versions.node}\n`);
+  console.log(`\n${MACHINE}\n`);
   console.log('| Measure | Plain, median (p99) | Everturn, median (p99) | Ratio of medians |');
   console.log('| --- | --- | --- | --- |');
   for (const [measure, name] of [
@@ -73,9 +60,7 @@ try {
           .filter((sample) => sample.contender === contender && sample.warm === warm)
           .map((sample) => sample[measure]),
       ) as [number[], number[]];
-      const cell = (times: number[]): string =>
-        `${quantile(times, 0.5).toFixed(1)} ms (${quantile(times, 0.99).toFixed(1)})`;
-      const ratio = (quantile(everturn, 0.5) / quantile(plain, 0.5)).toFixed(1);
+      const ratio = (median(everturn) / median(plain)).toFixed(1);
       console.log(
         `| ${name}, ${warm ? 'warm' : 'new'} chat | ${cell(plain)} | ${cell(everturn)} | ${ratio} × |`,
       );

@@ -1,0 +1,16 @@
+// The limit for a tool call: a Temporal worker whose activities do nothing.
+import { DefaultLogger, NativeConnection, Runtime, Worker } from '@temporalio/worker';
+import { beside } from './figures.js';
+
+const [address, taskQueue] = process.argv.slice(2) as [string, string];
+const nothing = (): Promise<void> => Promise.resolve();
+
+process.on('disconnect', () => process.exit());
+Runtime.install({ logger: new DefaultLogger('ERROR'), shutdownSignals: [] });
+const worker = await Worker.create({
+  connection: await NativeConnection.connect({ address }),
+  taskQueue,
+  workflowsPath: beside('bare-workflow.ts'),
+  activities: { runStep: nothing, runTool: nothing },
+});
+await worker.run();
