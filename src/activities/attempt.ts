@@ -98,7 +98,7 @@ export async function asAttempt<Request extends StepRequest, Result>(
   }
 }
 
-async function persist<Result>(call: () => Promise<Result>, log: Logger): Promise<Result> {
+export async function persist<Result>(call: () => Promise<Result>, log: Logger): Promise<Result> {
   for (let tries = 0; ; tries++) {
     try {
       return await call();

@@ -1,7 +1,8 @@
 import type { UIMessageChunk } from 'ai';
 import { isSilent } from '../protocol/input.js';
-import { asToolPart, hasResult, lastStep, ownCalls, toolNameOf } from '../protocol/reply.js';
+import { asToolPart, hasResult, lastStep, ownCalls, toolNameOf, type ToolPart } from '../protocol/reply.js';
 import { loadContent } from '../storage/content.js';
+import type { SegmentCall } from '../storage/segments.js';
 import {
   failToolPart,
   NEVER_RAN,
@@ -18,6 +19,7 @@ import { tryAgain } from './try-again.js';
 import { concludeReply, endReply, reportStep } from './turn-end.js';
 import { turnError } from './turn-failure.js';
 import { admit, runStartHooks, startReply } from './turn-start.js';
+import { answerSubAgents, meetWaits, rejoinWaits, showQuestions, stopWaits } from './waits/in-step.js';
 
 /** One step of a chat's turn. `opening` resolves when the turn's records can be read and written. */
 export async function takeChatStep(
@@ -66,6 +68,7 @@ async function stepOf(turn: OpenTurn): Promise<StepConclusion> {
     conclusion = await beginReply(turn);
   } else {
     await showToolResults(turn);
+    await showQuestions(turn);
     await reportStep(turn);
   }
   conclusion ??= await takeModelStep(turn);
@@ -82,41 +85,45 @@ async function beginReply(turn: OpenTurn): Promise<StepConclusion | undefined> {
     if (!('toolCallId' in chunk)) hooks.around.show(chunk);
     else if (!hasResult(committedCall(turn, chunk.toolCallId)!)) draft.write(chunk);
   }
+  await meetWaits(turn);
   const error = await runStartHooks(turn);
   if (error) return { calls: [], outcome: cutShort(draft, { status: 'failed', error }) };
-  return answered && turn.record.stoppedAt === undefined ? approvedCalls(turn) : undefined;
+  if (turn.record.stoppedAt !== undefined) return undefined;
+  const forSubAgents = await answerSubAgents(turn);
+  if (forSubAgents ?? !answered) return forSubAgents;
+  const approved = approvedCalls(turn);
+  const calls = [...approved, ...(await rejoinWaits(turn, approved.length))];
+  return calls.length > 0 ? { calls } : undefined;
 }
 
-function approvedCalls({ agent, draft, answered }: OpenTurn): StepConclusion | undefined {
+function approvedCalls({ agent, draft }: OpenTurn): SegmentCall[] {
   const calls = ownCalls(lastStep(draft.reply.parts.slice(0, draft.firstNewPart)));
   const undecided = calls.some(({ state }) => state === 'approval-requested');
   const approved = calls.filter(({ state }) => state === 'approval-responded');
-  if (approved.length === 0 || (undecided && agent.toolExecution === 'batch')) return undefined;
+  if (undecided && agent.toolExecution === 'batch') return [];
   const decisions = draft.reply.metadata?.everturn?.decisions ?? [];
   const isEdited = (toolCallId: string): boolean =>
     decisions.findLast((one) => one.toolCallId === toolCallId)?.originalInput !== undefined;
-  return (
-    answered && {
-      calls: approved.map(({ toolCallId, ...call }) => ({
+  return approved.map(({ toolCallId, ...call }) => ({
         toolCallId,
         toolName: toolNameOf({ ...call, toolCallId }),
         // An approver's input has not been through the tool's schema.
         rawInput: isEdited(toolCallId) ? call.input : call.approval?.inputSchemaInput,
-      })),
-    }
-  );
+      }));
 }
 
 /** A tool shows its own result, but it may have died first, or never have got one. */
 async function showToolResults(turn: OpenTurn): Promise<void> {
   const { attempt, record, segments, draft } = turn;
-  for (const [index, { result, aliveAt, place, attempt: tries }] of record.calls.entries()) {
+  const waits: [waitId: string, part: ToolPart][] = [];
+  for (const [index, { result, aliveAt, place, waitId, attempt: tries }] of record.calls.entries()) {
     const part = committedCall(turn, segments.at(-1)?.calls[index]?.toolCallId);
     if (!part || hasResult(part)) continue;
     if (result)
       draft.write(
         await attempt.persist(() => loadContent<UIMessageChunk>(attempt.runtime.db, result)),
       );
+    else if (waitId) waits.push([waitId, part]);
     else if (place && record.stoppedAt !== undefined) {
       const call = { ...attempt.claim, step: record.segmentCount - 1, call: index };
       const output = await stopCommand(turn.callSandbox, call);
@@ -125,6 +132,7 @@ async function showToolResults(turn: OpenTurn): Promise<void> {
       else failToolPart(draft, part, STOPPED_WHILE_RUNNING);
     } else failToolPart(draft, part, aliveAt || place || tries > 1 ? OUTCOME_UNKNOWN : NEVER_RAN);
   }
+  await stopWaits(turn, waits);
 }
 
 function committedCall(

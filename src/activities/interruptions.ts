@@ -15,6 +15,13 @@ export const STOPPED_WHILE_RUNNING =
   'The user stopped the reply and the tool was interrupted. Its outcome is unknown: it may have taken effect.';
 export const OUTCOME_UNKNOWN =
   'The tool was interrupted and was not run again. Its outcome is unknown: it may have taken effect.';
+export const TOOL_IS_GONE = 'This tool is no longer available.';
+
+export function timedOut(timeoutMs: number): Error {
+  return new Error(
+    `The tool timed out after ${timeoutMs} ms. Its outcome is unknown: it may have taken effect.`,
+  );
+}
 
 /**
  * Marks the running step's parts as coming from a model call that never finished, and closes them.

@@ -87,6 +87,8 @@ function pendingAfter(
     messageId,
     calls: calls.map((call) => {
       const known = !stepIsNew && earlier.find(({ toolCallId }) => toolCallId === call.toolCallId);
+      // A sub-agent's call has the policies of that agent.
+      if (!known && call.waitId) return { expiresAt: expiryIn(timeoutsOf(turn).answerMs), ...call };
       const policy = turn.agent.toolPolicies?.[call.toolName] ?? {};
       const { editable, serverOnly, answerMs = timeoutsOf(turn).answerMs } = policy;
       return (
@@ -94,11 +96,15 @@ function pendingAfter(
           ...call,
           editable: (editable && call.approvalId !== undefined) || undefined,
           serverOnly: serverOnly || undefined,
-          expiresAt: answerMs ? new Date(Date.now() + answerMs).toISOString() : undefined,
+          expiresAt: expiryIn(answerMs),
         }
       );
     }),
   };
+}
+
+function expiryIn(ms: number | undefined): string | undefined {
+  return ms ? new Date(Date.now() + ms).toISOString() : undefined;
 }
 
 function standingOf(
@@ -109,7 +115,7 @@ function standingOf(
 ): ChatStanding {
   const { agent, session, record, hooks, draft } = turn;
   const deadlines = pending.calls.flatMap(({ expiresAt }) =>
-    expiresAt ? nextTry(Date.parse(expiresAt), refused && record.source === 'timeout') : [],
+    expiresAt && !session.parent ? nextTry(Date.parse(expiresAt), refused && record.source === 'timeout') : [],
   );
   const alarm = Math.min(
     ...deadlines,

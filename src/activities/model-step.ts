@@ -14,7 +14,7 @@ import type { CompactionReason } from '../sdk/compaction.js';
 import type { Agent } from '../sdk/define-agent.js';
 import type { RetryState, StepRecord } from '../storage/records.js';
 import type { StepNotes } from '../storage/segments.js';
-import { saveRetryState } from '../storage/turns.js';
+import { saveRetryState, workingSince } from '../storage/turns.js';
 import { anySignal } from './any-signal.js';
 import { isPlanned } from './attempt.js';
 import { compactIfDue } from './compaction.js';
@@ -105,6 +105,7 @@ class ModelStep {
   private async endOfLoop(): Promise<StepConclusion | undefined> {
     const { record, draft } = this.turn;
     const finishReason = record.steps.at(-1)?.finishReason ?? 'tool-calls';
+    if (record.waiting?.yielded) return this.complete(finishReason, 'waiting');
     const waits = lastStep(draft.reply.parts)
       .map(asToolPart)
       .some(
@@ -182,7 +183,7 @@ class ModelStep {
 
   private timeLeftMs(): number {
     const { totalMs = Infinity } = timeoutsOf({ agent: this.agent, view: this.turn.view });
-    return (this.turn.record.startedAt?.getTime() ?? Date.now()) + totalMs - Date.now();
+    return workingSince(this.turn.record) + totalMs - Date.now();
   }
 
   /** The model finished: its calls run next, or the turn is over. */

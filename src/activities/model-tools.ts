@@ -3,6 +3,7 @@ import { asSchema, jsonSchema, type Tool, type ToolResultPart, type ToolSet } fr
 import type { Logger } from 'pino';
 import { errorText } from '../protocol/errors.js';
 import { asToolPart, hasResult, toolNameOf, type Part } from '../protocol/reply.js';
+import { isStillWaiting } from '../protocol/waits.js';
 import type { Context } from '../sdk/context.js';
 import type { Agent } from '../sdk/define-agent.js';
 import { TOOL_CONTEXT } from '../sdk/tool-context.js';
@@ -94,6 +95,7 @@ function declared({ execute, ...tool }: Tool, keepMedia: boolean): Tool {
   if (!toModelOutput) return { ...tool, inputSchema };
 
   const safeOutput: Tool['toModelOutput'] = async (options) => {
+    if (isStillWaiting(options.output)) return { type: 'text', value: options.output.note };
     try {
       const output = await toModelOutput(options);
       return keepMedia ? output : textOnly(output);

@@ -6,7 +6,7 @@ import { boundedOutput, excerpt } from './excerpt.js';
 import { awaitsProvider, modelTools } from './model-tools.js';
 import { readableSteps, type ReadableStep } from './readable-parts.js';
 
-const DEFAULT_MAX_TOOL_RESULT_CHARS = 100_000;
+export const DEFAULT_MAX_TOOL_RESULT_CHARS = 100_000;
 const REDUCED_CHARS = 4_000;
 
 /**

@@ -9,6 +9,7 @@ import { archiveSegment, expiryOf, tidyTurn } from '../storage/segments.js';
 import { finishTurn, type TurnResult } from '../storage/sessions.js';
 import { usageOf } from '../storage/turns.js';
 import { markSteered } from '../storage/waiting-turns.js';
+import { nudgeHeldWaits, nudgeWait } from '../storage/waits.js';
 import type { Attempt } from './attempt.js';
 import { commonStart, finalHistory } from './branch-plan.js';
 import { TurnView } from './context/turn-view.js';
@@ -56,6 +57,9 @@ export async function publishTurn(
     // Without Redis, readers find the end in MongoDB, and the next turn starts the log anew.
     if (!(error instanceof ServiceUnavailableError)) throw error;
   });
+  const { parent, hasWaits } = session;
+  if (parent) await persist(() => nudgeWait(runtime.services, { ...claim, ...parent }));
+  if (hasWaits) await persist(() => nudgeHeldWaits(runtime.services, claim));
   await persist(() => tidyTurn(db, record, expiry()));
 }
 

@@ -4,6 +4,7 @@ import {
   asToolPart,
   everturnMetadata,
   hasResult,
+  isRelayed,
   type Part,
   type ToolPart,
 } from '../protocol/reply.js';
@@ -49,7 +50,7 @@ export function readableSteps(
       : isAwaited?.(part)
         ? part
         : finishedPart(part);
-    if (readable) step.parts.push(readable);
+    if (readable && !isRelayed(reply, part)) step.parts.push(readable);
     step.steered.push(...steeredBy(part));
     step.resumed ||= unfinished.has(index);
   }

@@ -15,6 +15,8 @@ export type Definition = Agent | SessionHandler;
 /** What a worker gives its activities. */
 export interface Runtime {
   definitions: ReadonlyMap<string, Definition>;
+  services: Services;
+  taskQueue: string;
   db: Database;
   out: OutLog;
   workflows: SessionWorkflows;
@@ -22,14 +24,15 @@ export interface Runtime {
   onStop: StopListener;
   outRetentionMs: number;
   sandboxes: {
-    services: Services;
-    taskQueue: string;
     hostTimeoutMs: number;
     /** Set while this worker hosts sandboxes. */
     host?: SandboxHost;
   };
   log: Logger;
 }
+
+/** During a deploy, another worker may have a tool that this one lacks. */
+export const TRIES_TO_FIND_TOOL = 5;
 
 /** Undefined when this worker has not loaded the session's agent. */
 export function agentOf({ definitions }: Runtime, { agentId }: SessionRecord): Agent | undefined {

@@ -51,7 +51,8 @@ export function runsCommand(tool: Tool): boolean {
 export async function runCommand(call: CommandCall): Promise<ToolWait | undefined> {
   const { attempt, session, claimsJson, results } = call;
   const { runtime, persist, stopped, shutdown } = attempt;
-  const { host, taskQueue, hostTimeoutMs } = runtime.sandboxes;
+  const { taskQueue } = runtime;
+  const { host, hostTimeoutMs } = runtime.sandboxes;
   const via = (hostId: string | null | undefined): ToolWait =>
     hostId
       ? { queue: hostQueue(taskQueue, hostId) }

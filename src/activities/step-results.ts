@@ -4,6 +4,7 @@ import {
   asToolPart,
   hasResult,
   isProse,
+  isRelayed,
   toolNameOf,
   type Part,
   type ToolPart,
@@ -12,6 +13,7 @@ import type { Usage } from '../protocol/usage.js';
 import type { Agent } from '../sdk/define-agent.js';
 import type { StepRecord } from '../storage/records.js';
 import type { StepNotes } from '../storage/segments.js';
+import { workingSince } from '../storage/turns.js';
 import type { TurnView } from './context/turn-view.js';
 import type { StepEnd } from './model-call.js';
 import type { OpenTurn } from './open-turn.js';
@@ -44,11 +46,11 @@ export function stepResultsOf(turn: OpenTurn, agent = turn.agent): Step[] {
     for (const reasoning of hidden)
       if (reasoning.at === index) contents.at(-1)?.push(...contentOf(reasoning.part));
     if (part.type === 'step-start') contents.push([]);
-    else contents.at(-1)?.push(...contentOf(part));
+    else if (!isRelayed(draft.reply, part)) contents.at(-1)?.push(...contentOf(part));
   }
   const details = new Map(segments.map(({ notes }) => [notes?.details?.step, notes?.details]));
   const experimental_context = authorContextOf(agent, view);
-  const timestamp = record.startedAt ?? new Date();
+  const timestamp = new Date(workingSince(record));
   return record.steps.map((step, index) => {
     const result = stepResult(step, index, resultsLast(contents[index] ?? []));
     const { response, ...fields } = (details.get(index)?.fields ?? {}) as Partial<Details>;

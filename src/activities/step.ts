@@ -87,7 +87,7 @@ async function advance(
       eraseAt: conclusion.eraseAt ?? eraseAtOf(turn, conclusion),
       segment,
       outFirst: record.outFirst ?? records[0]?.seq,
-      calls: calls.map(({ toolName }) => ({ toolName, fence: 0, attempt: 1 })),
+      calls: calls.map(({ toolName, waitId }) => ({ toolName, waitId, fence: 0, attempt: 1 })),
       sequential: agentOf(runtime, session)?.toolExecution === 'sequential' || undefined,
     }),
   );

@@ -1,5 +1,6 @@
 import { asSchema, type ModelMessage, type Tool } from 'ai';
 import { TOOL_CONTEXT } from '../sdk/tool-context.js';
+import { planOf } from '../sdk/wait.js';
 import type { Effects } from './context/effects.js';
 import type { OpenContext } from './context/open-context.js';
 
@@ -12,7 +13,7 @@ interface Execution {
   messages: ModelMessage[];
   authorContext: unknown;
   open: OpenContext;
-  onPreliminary: (output: unknown) => Promise<void>;
+  onPreliminary: (output: unknown) => Promise<unknown>;
 }
 
 export type ExecutionEnd = ToolEnd<{ value: unknown; effects: Effects | undefined }>;
@@ -58,13 +59,13 @@ async function outputOf(tool: Tool, execution: Execution): Promise<unknown> {
 
   let last: unknown;
   for await (last of result as AsyncIterable<unknown>) {
-    if (context.signal.aborted) break;
+    if (context.signal.aborted || planOf(last)) break;
     await execution.onPreliminary(last);
   }
   return last;
 }
 
-async function inputOf(tool: Tool, { input, rawInput }: Execution): Promise<unknown> {
+export async function inputOf(tool: Tool, { input, rawInput }: { input: unknown; rawInput?: unknown }): Promise<unknown> {
   // The stored input is shared with later prompts, and the tool may change what it is given.
   if (rawInput === undefined) return structuredClone(input);
   const parsed = await asSchema(tool.inputSchema).validate?.(structuredClone(rawInput));

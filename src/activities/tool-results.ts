@@ -8,6 +8,7 @@ import type { TurnRecord } from '../storage/records.js';
 import { finishCall } from '../storage/tool-calls.js';
 import type { Attempt } from './attempt.js';
 import type { Effects } from './context/effects.js';
+import type { WaitResult } from './waits/round.js';
 
 /** What a step's results may take of their turn's document, which MongoDB caps at 16 MB. */
 const INLINE_RESULTS_BYTES = 8 * 1024 * 1024;
@@ -34,21 +35,44 @@ export class ToolResults {
   }
 
   fail(error: unknown): Promise<void> {
+    return this.finish(this.errorJson(error));
+  }
+
+  /** Records that the call waits. What it has done so far counts from here. */
+  async wait(waitId: string, effects?: Effects): Promise<void> {
+    await this.commit({ waitId }, effects);
+    await this.showing;
+  }
+
+  async endWait(result: WaitResult, effects: Effects): Promise<void> {
+    const json = 'errorText' in result ? this.errorJson(result.errorText) : this.outputJson(result.output);
+    await this.finish(json, effects, '-waited');
+    for (const chunk of effects.writes ?? []) await this.showNow(chunk);
+  }
+
+  /** Returns its length. */
+  async showPreliminary(output: unknown): Promise<number> {
+    const json = this.outputJson(output, true);
+    await this.show(json);
+    return json.length;
+  }
+
+  showNow(chunk: UIMessageChunk): Promise<void> {
+    return this.show(JSON.stringify(chunk));
+  }
+
+  /** Shows what the tool writes, in order. A failure is reported with the result. */
+  write(chunk: UIMessageChunk): void {
+    this.showNow(chunk).catch(() => {});
+  }
+
+  private errorJson(error: unknown): string {
     const chunk: UIMessageChunk = {
       type: 'tool-output-error',
       toolCallId: this.toolCallId,
       errorText: errorText(error),
     };
-    return this.finish(JSON.stringify(chunk));
-  }
-
-  async showPreliminary(output: unknown): Promise<void> {
-    await this.show(this.outputJson(output, true));
-  }
-
-  /** Shows what the tool writes, in order. A failure is reported with the result. */
-  write(chunk: UIMessageChunk): void {
-    this.show(JSON.stringify(chunk)).catch(() => {});
+    return JSON.stringify(chunk);
   }
 
   private outputJson(value: unknown, preliminary?: true): string {
@@ -65,19 +89,25 @@ export class ToolResults {
     return `${head.slice(0, -1)},"output":${output}}`;
   }
 
-  private async finish(json: string, effects?: Effects): Promise<void> {
+  private async finish(json: string, effects?: Effects, suffix?: string): Promise<void> {
     const { runtime, claim, persist } = this.attempt;
-    const { calls, journal = [] } = this.record;
+    const { calls } = this.record;
     const inlineBytes = Math.min(INLINE_BYTES, INLINE_RESULTS_BYTES / calls.length);
     const result = await persist(() =>
       storeText(runtime.db, claim, json, { scratchOfTurn: claim.turn, inlineBytes }),
     );
-    const key = `${claim.step}-${claim.call}`;
+    await this.commit({ result }, effects, suffix);
+    await this.show(json);
+  }
+
+  private async commit(end: Parameters<typeof finishCall>[2], effects?: Effects, suffix = ''): Promise<void> {
+    const { runtime, claim, persist } = this.attempt;
+    const { journal = [] } = this.record;
+    const key = `${claim.step}-${claim.call}${suffix}`;
     const entry =
       effects &&
       (await persist(() => storeEntry(runtime.db, claim, journal, key, JSON.stringify(effects))));
-    await persist(() => finishCall(runtime.db, claim, result, entry));
-    await this.show(json);
+    await persist(() => finishCall(runtime.db, claim, end, entry));
   }
 
   private show(json: string): Promise<void> {

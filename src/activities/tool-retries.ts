@@ -1,14 +1,15 @@
 import type { Agent } from '../sdk/define-agent.js';
 import { FinalError, RetryableError } from '../sdk/tool-errors.js';
-import type { ToolPolicy } from '../sdk/tool-policy.js';
+import { ONLY_PLANS, type ToolPolicy } from '../sdk/tool-policy.js';
 
 export type FullPolicy = Required<
   Pick<ToolPolicy, 'retrySafe' | 'timeoutMs'> & NonNullable<ToolPolicy['retry']>
 >;
 
-export function policyOf(agent: Agent | undefined, toolName: string): FullPolicy {
+/** `run` is the function of the tool that is about to be called. */
+export function policyOf(agent: Agent | undefined, toolName: string, run?: object): FullPolicy {
   const {
-    retrySafe = false,
+    retrySafe = run !== undefined && ONLY_PLANS in run,
     timeoutMs = 10 * 60_000,
     retry = {},
   } = agent?.toolPolicies?.[toolName] ?? {};

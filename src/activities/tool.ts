@@ -5,19 +5,22 @@ import { everturnMetadata, type Reply } from '../protocol/reply.js';
 import type { ToolRequest, ToolWait } from '../protocol/workflow.js';
 import type { Approval } from '../sdk/context.js';
 import type { Agent } from '../sdk/define-agent.js';
+import { planOf } from '../sdk/wait.js';
+import { closeMailboxes } from '../storage/mailboxes.js';
 import type { CallRecord, SessionRecord, TurnRecord } from '../storage/records.js';
 import type { SegmentCall } from '../storage/segments.js';
 import { findSession } from '../storage/sessions.js';
 import { beginCall, releaseCall, seizeCall, showCallAlive } from '../storage/tool-calls.js';
 import { findTurn } from '../storage/turns.js';
+import { waitIdOf } from '../storage/waits.js';
 import { anySignal } from './any-signal.js';
 import { retryAfter, type Attempt } from './attempt.js';
 import { OpenContext } from './context/open-context.js';
 import { surroundingsOf } from './context/surroundings.js';
-import { NEVER_RAN, OUTCOME_UNKNOWN, STOPPED_WHILE_RUNNING } from './interruptions.js';
+import { NEVER_RAN, OUTCOME_UNKNOWN, STOPPED_WHILE_RUNNING, timedOut, TOOL_IS_GONE } from './interruptions.js';
 import { findTool } from './model-tools.js';
 import { preparedCall, type PreparedCall } from './prepared-call.js';
-import { agentOf } from './runtime.js';
+import { agentOf, TRIES_TO_FIND_TOOL } from './runtime.js';
 import { runCommand, runsCommand } from './sandbox-command.js';
 import { conversationOf, stepPrompt } from './step-prompt.js';
 import { authorContextOf } from './step-results.js';
@@ -26,13 +29,14 @@ import { ToolResults } from './tool-results.js';
 import { policyOf, toolRetryDelayMs, type FullPolicy } from './tool-retries.js';
 import { wordedBy } from './turn-failure.js';
 import { replyOf, type LoadedTurn } from './turn-loader.js';
+import { attendWait } from './waits/attend.js';
+import { beginWait } from './waits/begin.js';
 
-/** During a deploy, another worker may have a tool that this one lacks. */
-const TRIES_TO_FIND_TOOL = 5;
+const BEHIND_A_WAIT = 'The tool did not run, because a call ahead of it is still waiting.';
 
 type ToolAttempt = Attempt<ToolRequest>;
 
-interface OpenCall extends SegmentCall {
+export interface OpenCall extends SegmentCall {
   attempt: ToolAttempt;
   session: SessionRecord;
   record: TurnRecord;
@@ -54,9 +58,11 @@ export async function runTool(attempt: ToolAttempt): Promise<ToolWait | void> {
   const turn = await persist(() => runtime.turns.load(session, record));
   const stored = turn.segments.at(-1)!.calls[claim.call]!;
   const agent = agentOf(runtime, session);
-  const policy = policyOf(agent, stored.toolName);
+  const policy = policyOf(agent, stored.toolName, findTool(agent, stored.toolName)?.execute);
   const results = new ToolResults(attempt, stored.toolCallId, record);
   const call: OpenCall = { ...stored, attempt, session, record, turn, policy, results };
+  if (state.waitId) return attendWait(call, state.waitId);
+  if (record.sequential && record.waiting?.yielded) return results.fail(BEHIND_A_WAIT);
   if (state.aliveAt && !(await takeOver(call))) return;
 
   if (agent) {
@@ -81,7 +87,7 @@ export async function runTool(attempt: ToolAttempt): Promise<ToolWait | void> {
   }
   if (attempt.number < TRIES_TO_FIND_TOOL)
     throw retryAfter(500, 'This worker has not loaded the tool.');
-  await results.fail('This tool is no longer available.');
+  await results.fail(TOOL_IS_GONE);
 }
 
 /** The call's record, while it has no result and its step is the newest. */
@@ -100,15 +106,15 @@ async function takeOver({ attempt, policy, results }: OpenCall): Promise<boolean
     if (attempt.shutdown.aborted || attempt.abandoned.aborted)
       throw retryAfter(0, 'The call still runs elsewhere.');
     const state = openState(attempt, await persist(() => findTurn(runtime.db, claim)));
+    if (state?.waitId) throw retryAfter(0, 'The call has begun to wait.');
     if (!state?.aliveAt) return state !== undefined;
     if (state.fence > claim.fence) throw new SupersededError();
     const silent = Date.now() - state.aliveAt.getTime() > heartbeatTimeoutMs * 0.8;
     if (!silent || !(await persist(() => seizeCall(runtime.db, claim, state)))) continue;
 
     const again = policy.retrySafe && state.attempt < policy.maxAttempts;
-    await (again
-      ? persist(() => releaseCall(runtime.db, claim, state.attempt + 1))
-      : results.fail(OUTCOME_UNKNOWN));
+    if (again) await persist(() => releaseCall(runtime.db, claim, state.attempt + 1));
+    else await Promise.all([results.fail(OUTCOME_UNKNOWN), closeMail(attempt)]);
     return again;
   }
   return false;
@@ -119,7 +125,7 @@ async function run(
   around: Awaited<ReturnType<typeof surroundingsOf>>,
   prepared: PreparedCall,
   tool: Tool,
-): Promise<void> {
+): Promise<ToolWait | void> {
   const { attempt, record, turn, policy, toolCallId, results } = call;
   const { view } = around;
   const { runtime, claim, persist } = attempt;
@@ -150,6 +156,7 @@ async function run(
     [attempt.stopped, attempt.shutdown, superseded.signal],
     policy.timeoutMs,
   );
+  const waiting = { waitId: waitIdOf(claim), reopens: 'resume' in tool, hasMailbox: false };
   try {
     const open = new OpenContext(
       { ...around, reply: () => reply.message, show: (chunk) => results.write(chunk) },
@@ -159,6 +166,7 @@ async function run(
         signal,
         step: record.steps.length,
         approval: approvalOf(reply, toolCallId),
+        waiting,
       },
     );
     const end = await executeTool(tool, {
@@ -172,12 +180,23 @@ async function run(
     });
     release();
     superseded.signal.throwIfAborted();
-    await settle(call, around.agent, end, begun.attempt);
+    const plan = 'output' in end && planOf(end.output.value);
+    if (!plan) await settle(call, around.agent, end, begun.attempt);
+    if (!plan || !(await beginWait(call, around.agent, plan, end.output.effects))) {
+      if (waiting.hasMailbox || begun.attempt > 1) await closeMail(attempt);
+      return;
+    }
   } catch (error) {
     throw superseded.signal.aborted ? new SupersededError() : error;
   } finally {
     clearInterval(lease);
   }
+  return attendWait(call, waiting.waitId);
+}
+
+/** Nothing will read the webhooks and hooks of a call that has ended without a wait. */
+function closeMail({ runtime, claim, persist }: ToolAttempt): Promise<void> {
+  return persist(() => closeMailboxes(runtime.db, { ...claim, waitId: waitIdOf(claim) }));
 }
 
 function approvalOf(reply: Reply, toolCallId: string): Approval | undefined {
@@ -207,12 +226,7 @@ async function settle(
       ? tryAgain(tries, 0, 'The worker is shutting down.')
       : results.fail(OUTCOME_UNKNOWN);
   }
-  const error =
-    'error' in end
-      ? end.error
-      : new Error(
-          `The tool timed out after ${policy.timeoutMs} ms. Its outcome is unknown: it may have taken effect.`,
-        );
+  const error = 'error' in end ? end.error : timedOut(policy.timeoutMs);
   const delayMs = toolRetryDelayMs(policy, error, tries);
   log.warn({ err: error, toolName, attempt: tries, delayMs }, 'tool call failed');
   return delayMs === undefined

@@ -4,7 +4,7 @@ import type { SessionRecord, TurnRecord } from '../storage/records.js';
 
 export function turnContext(
   { tenant, sessionId, externalId }: SessionRecord,
-  { turn, claimsJson = '{}' }: TurnRecord,
+  { turn, claimsJson = '{}' }: Pick<TurnRecord, 'turn' | 'claimsJson'>,
 ): TurnContext {
   const claims = JSON.parse(claimsJson) as Claims;
   return { tenant, sessionId, chatId: externalId ?? sessionId, turn, claims };

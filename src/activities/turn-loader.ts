@@ -113,6 +113,18 @@ export class TurnLoader {
     return turn;
   }
 
+  /** The session as its last finished turn has left it, for code that runs outside any turn. */
+  async loadBetweenTurns(session: SessionRecord): Promise<LoadedTurn> {
+    const known = this.cache.get(session.sessionId)?.branch ?? [];
+    const [branch, stateJson, memory = {}] = await Promise.all([
+      this.loadBranch(session, session.head, known),
+      session.state && loadText(this.db, session.state),
+      session.memory && loadContent<Memory>(this.db, session.memory),
+    ]);
+    const nothing = { input: null, clientData: undefined, segments: [], journal: [] };
+    return { ...nothing, kind: 'suspend', branch, switched: false, held: branch, stateJson, memory };
+  }
+
   /** Spares the next turn from reading back what this one has just stored. */
   remember(session: SessionRecord, branch: StoredMessage[]): void {
     this.cache.set(session.sessionId, { branch });

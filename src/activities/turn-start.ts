@@ -5,7 +5,7 @@ import type { TurnError } from '../protocol/chat-responses.js';
 import { userMessageSchema } from '../protocol/chat-requests.js';
 import { idSchema, parseField } from '../protocol/fields.js';
 import type { MessagePayload } from '../protocol/input.js';
-import { toolNameOf } from '../protocol/reply.js';
+import { isRelayed, toolNameOf } from '../protocol/reply.js';
 import type { Context } from '../sdk/context.js';
 import type { Trigger, TurnStartEvent } from '../sdk/hooks.js';
 import { FinalError } from '../sdk/tool-errors.js';
@@ -47,7 +47,8 @@ export async function admit(turn: OpenTurn): Promise<TurnError | undefined> {
     );
     if (failed) return failed;
   }
-  if (agent.onValidateMessages && turn.kind === 'message') {
+  // A wait's result is no user's, and to refuse it would lose it.
+  if (agent.onValidateMessages && turn.kind === 'message' && !turn.record.waitId) {
     const { failed } = await hooks.once(
       'onValidateMessages',
       async (context) => ({
@@ -76,6 +77,8 @@ async function checkInput(turn: OpenTurn): Promise<void> {
 
   // The API has checked these by the policies of when the call was made.
   for (const call of turn.answeredCalls) {
+    // The sub-agent checks it.
+    if (isRelayed(answered!.base, call)) continue;
     const toolName = toolNameOf(call);
     const { serverOnly, editable } = agent.toolPolicies?.[toolName] ?? {};
     if (serverOnly && record.source !== 'key' && record.source !== 'timeout')

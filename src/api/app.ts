@@ -1,5 +1,6 @@
 import express, { type Express } from 'express';
 import { RequestError } from '../protocol/errors.js';
+import { WEBHOOKS } from '../protocol/waits.js';
 import { authenticate } from './access/caller.js';
 import { Throttle } from './access/throttle.js';
 import type { ApiContext } from './context.js';
@@ -20,8 +21,11 @@ import { installationRoutes } from './routes/installation-routes.js';
 import { logRoutes } from './routes/log-routes.js';
 import { recordRoutes } from './routes/record-routes.js';
 import { sandboxRoutes } from './routes/sandbox-routes.js';
+import { scheduleRoutes } from './routes/schedule-routes.js';
 import { sessionRoutes } from './routes/session-routes.js';
 import { threadRoutes } from './routes/thread-routes.js';
+import { waitRoutes } from './routes/wait-routes.js';
+import { serveWebhooks } from './webhook.js';
 
 export function createApp(context: ApiContext): Express {
   const agents = new AgentDirectory(context);
@@ -39,6 +43,8 @@ export function createApp(context: ApiContext): Express {
     ...controlRoutes(context, controls),
     ...answerRoutes(context, controls),
     ...sandboxRoutes(context, agents),
+    ...waitRoutes(context),
+    ...scheduleRoutes(context, intake),
   ];
   routes.push(openApiRoute(routes));
 
@@ -49,7 +55,8 @@ export function createApp(context: ApiContext): Express {
   };
   app.use(allowAnyOrigin, servePage());
   routes.filter(({ access }) => access === 'open').forEach(mount);
-  // Its address is its credential.
+  // For these two, the address is the credential.
+  app.all(`${WEBHOOKS}/:token`, serveWebhooks(context));
   app.use(`${PREVIEWS}/:pass`, servePreviews(context, agents, throttle));
 
   // Everything from here on needs a credential, whatever is added later.

@@ -3,7 +3,8 @@ import { createServer } from 'node:http';
 import { isIPv6, type AddressInfo } from 'node:net';
 import type { Logger } from 'pino';
 import type { ApiSettings } from '../protocol/settings.js';
-import { Services } from '../storage/services.js';
+import { announceAddress } from '../storage/api-address.js';
+import { Services, waitForService } from '../storage/services.js';
 import type { Keyring } from './access/keyring.js';
 import { createApp } from './app.js';
 
@@ -34,12 +35,20 @@ export async function startApi(
 
   const { address, port } = server.address() as AddressInfo;
   const host = address === '0.0.0.0' || address === '::' ? '127.0.0.1' : address;
+  const url = `http://${isIPv6(host) ? `[${host}]` : host}:${port}`;
+  const prepare = async (): Promise<void> => {
+    const { signal } = closing;
+    await services.prepare(log, signal);
+    await waitForService('MongoDB', settings.mongodbUri, { log, signal }, () =>
+      announceAddress(services.db, settings.taskQueue, settings.publicUrl.replace(/\/$/, '') || url),
+    );
+  };
   return {
-    url: `http://${isIPv6(host) ? `[${host}]` : host}:${port}`,
+    url,
     port,
     // An API that is closed while it waits never becomes ready.
     ready: new Promise(
-      (resolve) => void services.prepare(log, closing.signal).then(resolve, () => {}),
+      (resolve) => void prepare().then(resolve, () => {}),
     ),
     close: async () => {
       closing.abort();

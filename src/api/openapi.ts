@@ -11,6 +11,9 @@ const PATH_PARAMETERS: Record<string, string> = {
   agent: "The agent's id",
   message: "The message's id",
   command: "The command's id",
+  wait: "The wait's id",
+  hook: "The hook's name",
+  schedule: "The schedule's id",
   pass: 'From `snapshot-url`',
 };
 

@@ -37,9 +37,15 @@ function answerableCalls(parts: Part[]): ToolPart[] {
 }
 
 function pendingCalls(reply: UIMessage): PendingCall[] {
+  const { relayed = [] } = everturnMetadata(reply);
+  const inherited = (id: string): Partial<PendingCall> | undefined => {
+    const { call, agents, waitId } = relayed.find(({ toolCallId }) => toolCallId === id) ?? {};
+    return call && { ...call, agents, waitId };
+  };
   return answerableCalls(reply.parts)
     .filter(({ state }) => state === 'approval-requested' || state === 'input-available')
     .map((part) => ({
+      ...inherited(part.toolCallId),
       toolCallId: part.toolCallId,
       toolName: toolNameOf(part),
       approvalId: part.approval?.id,

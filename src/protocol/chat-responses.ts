@@ -8,6 +8,7 @@ import {
 } from './control.js';
 import { jsonObjectSchema } from './fields.js';
 import { usageSchema } from './usage.js';
+import type { RelayedCall } from './waits.js';
 
 /** Why a turn failed, in words that are safe to show. The worker's log has the rest under `id`. */
 export interface TurnError {
@@ -47,9 +48,10 @@ export type ReplyMetadata = {
     error?: TurnError;
     /** Indexes of the parts that came from a model call which never finished. */
     unfinishedParts?: number[];
-    /** The `stopWhen` condition that ended the reply. */
+    /** The `stopWhen` condition that ended the reply, or `waiting` when a call goes on without it. */
     endedBy?: string;
     decisions?: Decision[];
+    relayed?: RelayedCall[];
   };
 };
 
@@ -152,7 +154,7 @@ export const turnUsageSchema = z.object({
   status: z.enum(['running', 'completed', 'stopped', 'failed']),
   /** The `stopWhen` condition that ended the turn. */
   endedBy: z.string().optional(),
-  /** With the calls that compaction made, which are not among `steps`. */
+  /** With the calls of compaction and of sub-agents, which are not among `steps`. */
   usage: usageSchema,
   steps: z.array(z.object({ model: z.string(), usage: usageSchema })),
 });

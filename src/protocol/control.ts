@@ -59,6 +59,9 @@ export const pendingCallSchema = z.object({
   serverOnly: z.literal(true).optional(),
   /** When it is denied for want of an answer. */
   expiresAt: z.iso.datetime().optional(),
+  /** For a sub-agent's call: the agents down to the one that has made it, and the chat's wait for them. */
+  agents: z.array(z.string()).optional(),
+  waitId: z.string().optional(),
 });
 /** A call that ended its turn without a result. */
 export type PendingCall = z.infer<typeof pendingCallSchema>;

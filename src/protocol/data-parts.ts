@@ -1,11 +1,13 @@
 // Data parts: those that Everturn writes itself, and how any is told from other chunks.
 import type { RetryNotice } from './chat-responses.js';
+import type { WaitInfo } from './waits.js';
 
 export const STEER_PART = 'data-everturn-steer';
 export const STATE_PART = 'data-everturn-state';
 export const COMPACTION_PART = 'data-everturn-compaction';
 export const OUTPUT_PART = 'data-everturn-output';
 export const FILES_LOST_PART = 'data-everturn-files-lost';
+export const WAIT_PART = 'data-everturn-wait';
 
 /** By name, as in the second type parameter of `UIMessage`. */
 // An interface would not fit the AI SDK's record type.
@@ -22,6 +24,8 @@ export type EverturnData = {
   'everturn-output': { toolCallId: string; stream: 'stdout' | 'stderr'; text: string };
   /** Stored. The sandbox has lost its files, or those changed since `keptFrom`. */
   'everturn-files-lost': { text: string; keptFrom?: string };
+  /** Stored. A tool call's wait, as it stood when the reply last touched it. */
+  'everturn-wait': WaitInfo;
 };
 
 export interface DataChunk {

@@ -14,6 +14,8 @@ export const ERROR_STATUS = {
   unknown_agent: 404,
   no_sandbox: 404,
   file_not_found: 404,
+  wait_not_found: 404,
+  schedule_not_found: 404,
   agent_mismatch: 409,
   busy: 409,
   not_pending: 409,

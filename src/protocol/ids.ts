@@ -12,7 +12,7 @@ export interface TurnRef extends SessionRef {
 }
 
 export function newId(
-  prefix: 'session' | 'msg' | 'err' | 'input' | 'sandbox' | 'host' | 'snapshot',
+  prefix: 'session' | 'msg' | 'err' | 'input' | 'sandbox' | 'host' | 'snapshot' | 'schedule',
 ): string {
   return `${prefix}_${crypto.randomUUID().replaceAll('-', '')}`;
 }

@@ -66,6 +66,12 @@ export function everturnMetadata(
   return (message.metadata as ReplyMetadata | undefined)?.everturn ?? {};
 }
 
+/** Whether a part stands for a sub-agent's call, which the reply's own model has not made. */
+export function isRelayed(message: Pick<UIMessage, 'metadata'>, part: Part | ToolPart): boolean {
+  const { relayed } = everturnMetadata(message);
+  return 'toolCallId' in part && !!relayed?.some(({ toolCallId }) => toolCallId === part.toolCallId);
+}
+
 type ToolInputChunk = ChunkOf<'tool-input-start' | 'tool-input-available' | 'tool-input-error'>;
 
 /**

@@ -3,6 +3,7 @@ import { dateSchema, messageSchema, turnUsageSchema } from './chat-responses.js'
 import { pendingCallSchema } from './control.js';
 import { jsonObjectSchema } from './fields.js';
 import { usageSchema } from './usage.js';
+import { waitInfoSchema } from './waits.js';
 
 export const sessionSchema = z.object({
   id: z.string(),
@@ -63,17 +64,20 @@ const waitingForSchema = z.discriminatedUnion('kind', [
   z.object({ kind: z.enum(['input', 'worker', 'handler']) }),
   z.object({ kind: z.literal('model'), step: z.int() }),
   z.object({ kind: z.literal('tools'), tools: z.array(z.string()) }),
+  z.object({ kind: z.literal('waits') }),
   z.object({ kind: z.literal('answers'), calls: z.array(pendingCallSchema) }),
 ]);
 
 export const statusSchema = z.object({
-  /** `waiting`: nothing moves until a worker comes, or a client answers a tool call. */
+  /** `waiting`: nothing moves until a worker comes, a client answers a tool call, or a wait ends. */
   state: z.enum(['idle', 'running', 'waiting', 'closed']),
   waitingFor: waitingForSchema.nullable(),
   /** The unfinished turn, or else the next one. From 0. */
   turn: z.int(),
   /** Turns queued behind that one. */
   waitingTurns: z.int(),
+  /** Of the unfinished turn and in the background. Absent when there is none. */
+  waits: z.array(waitInfoSchema).optional(),
   /** `stored` when no run is open, or no worker answered the query in time. */
   source: z.enum(['workflow', 'stored']),
 });

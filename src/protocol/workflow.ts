@@ -1,8 +1,11 @@
-// Everything that passes through Temporal. It is all ids and counts, never message content.
+// Everything that passes through Temporal. It is ids and counts, never message content, but for
+// the arguments and the result of an app's own workflow.
 // Open workflow runs hold these shapes and names, so they may only grow by optional fields.
 import type { SessionRef, TurnRef } from './ids.js';
 
 export const SESSION_WORKFLOW = 'everturnSession';
+export const WAIT_WORKFLOW = 'everturnWait';
+export const NUDGE_SIGNAL = 'nudge';
 export const INPUT_SIGNAL = 'in';
 export const WAKE_SIGNAL = 'wake';
 export const STATUS_QUERY = 'status';
@@ -57,6 +60,35 @@ export interface ToolWait {
   queue?: string;
   /** The signal `wake`, with the call's `ToolRequest`, ends it early. */
   waitMs?: number;
+  /** A wait's own workflow does the work. New input ends this pause too, and the run may end in it. */
+  parked?: true;
+}
+
+/** The call is the one that has begun the wait. */
+export interface WaitRequest extends ToolRequest {
+  waitId: string;
+  /** The app's workflow that this run has started, and for which revision of the wait. */
+  child?: { revision: number; end?: AppWorkflowEnd };
+}
+
+export type WaitArgs = Omit<WaitRequest, 'child'> &
+  Pick<SessionArgs, 'heartbeatTimeoutMs' | 'maxRunEvents'>;
+
+export interface AppWorkflow {
+  type: string;
+  taskQueue: string;
+  args: unknown[];
+  timeoutMs?: number;
+}
+
+export type AppWorkflowEnd = { result: unknown } | { errorText: string };
+
+/** With neither field, the run ends. */
+export interface WaitVerdict {
+  /** Until the next look. */
+  waitMs?: number;
+  /** The app's workflow that is to run. Any other is cancelled. */
+  child?: { revision: number; start?: AppWorkflow };
 }
 
 export interface TurnEnd {

@@ -57,8 +57,12 @@ const toolPolicySchema = z.strictObject({
     .optional(),
 });
 
+const nameSchema = z
+  .string()
+  .regex(/^\w[\w.-]{0,127}$/, 'must be 1 to 128 letters, digits, "-", "_" or "."');
+
 const commonFields = {
-  id: z.string().regex(/^\w[\w.-]{0,127}$/, 'must be 1 to 128 letters, digits, "-", "_" or "."'),
+  id: nameSchema,
   description: z.string().optional(),
   maxRetries: z.int().min(0).optional(),
   retryDelayMs: durationMs.optional(),
@@ -176,13 +180,17 @@ const agentFields = z
       z.looseObject({}),
       z.array(z.looseObject({})),
     ]),
-    tools: z.record(z.string(), z.looseObject({ execute: functionSchema.optional() })),
+    tools: z.record(z.string(), z.looseObject(each(['execute', 'resume', 'cancel'], functionSchema.optional()))),
     stopWhen: z.union([functionSchema, z.array(functionSchema)]),
     timeout: z.union([durationMs, timeoutsSchema]),
     toolPolicies: z.record(z.string(), toolPolicySchema.optional()),
     needsApproval: z.record(z.string(), z.union([z.boolean(), functionSchema]).optional()),
     toolExecution: z.enum(['parallel', 'sequential', 'batch']),
     maxToolResultChars: z.int().min(100),
+    namedHooks: z
+      .array(z.strictObject({ name: nameSchema, schema: schemaSchema, fromClient: z.boolean().optional() }))
+      .refine((hooks) => new Set(hooks.map(({ name }) => name)).size === hooks.length, 'has two hooks with one name'),
+    subAgentLimits: z.strictObject({ depth: z.int().min(0), perTurn: z.int().min(0).max(1_000) }).partial(),
     shareState: z.record(z.string(), z.enum(['read', 'write']).optional()),
     dataSchemas: z.record(z.string(), schemaSchema),
     whileBusy: z.union([busyModeSchema, z.array(busyModeSchema).min(1)]),

@@ -1,4 +1,6 @@
 import type { ModelMessage, UIMessageChunk } from 'ai';
+import type { Schedule, ScheduleOptions } from '../protocol/schedules.js';
+import type { WaitInfo } from '../protocol/waits.js';
 import type {
   AgentShape,
   ClaimsOf,
@@ -10,6 +12,7 @@ import type {
 } from './inference.js';
 import type { Sandbox } from './sandbox.js';
 import type { AttemptContext } from './tool-context.js';
+import type { CollectOptions, NamedHook, OpenHook, Webhook, WebhookOptions } from './webhooks.js';
 
 /** A tool call in the history. */
 export interface HistoryCall {
@@ -83,6 +86,22 @@ export interface Timeouts {
 /** Work for `defer`. It must be among the agent's `tasks`, so that any worker can find it. */
 export type Task<Input, Shape = AgentShape> = (input: Input, context: Context<Shape>) => unknown;
 
+/** What outlasts the turn. It takes effect at once, and a throw does not undo it. */
+export interface Arrangements {
+  /** Only in a tool, which then returns `wait.webhook`. It takes requests from now on. */
+  createWebhook(this: void, options?: WebhookOptions): Promise<Webhook>;
+  /** Only in a tool, which then returns `wait.hook`. It takes payloads from now on. */
+  openHook<Payload>(this: void, hook: NamedHook<Payload>, options?: CollectOptions): Promise<OpenHook<Payload>>;
+  /** The session's waits that have not ended. `cancel` is false when there is no such wait. */
+  waits: { list(): Promise<WaitInfo[]>; cancel(id: string): Promise<boolean> };
+  /** Messages that the session gets later, with this turn's claims and client data. */
+  schedules: {
+    create(options: Omit<ScheduleOptions, 'claims'>): Promise<Schedule>;
+    list(): Promise<Schedule[]>;
+    cancel(id: string): Promise<boolean>;
+  };
+}
+
 /**
  * What every hook, tool and task gets. Its changes are stored together when it returns, and are
  * dropped when it throws. Only `write` and `merge` show at once.
@@ -98,7 +117,7 @@ export type Context<Shape = AgentShape> = TypedContext<{
 // By the types that follow from a shape, so that an agent's context fits one typed by its schemas.
 interface TypedContext<
   Types extends Record<'state' | 'claims' | 'clientData' | 'message' | 'part', unknown>,
-> extends Omit<AttemptContext, 'claims'> {
+> extends Omit<AttemptContext, 'claims'>, Arrangements {
   /** What the app put into the token with which the turn's input came, as `claimsSchema` has parsed it. */
   claims: Types['claims'];
   /** Only in a tool whose call has been approved. */

@@ -17,8 +17,10 @@ import type { Awaitable, Hooks } from './hooks.js';
 import type { AgentShape, AllTools, MetadataOf, NoSandbox, Schema, StateOf } from './inference.js';
 import { withSandboxTools } from './sandbox-tools.js';
 import type { SandboxSettings } from './sandbox.js';
+import type { SubAgentLimits } from './sub-agent.js';
 import type { ToolPolicy } from './tool-policy.js';
 import type { TranscriptStorage } from './transcript-storage.js';
+import type { NamedHook } from './webhooks.js';
 
 const AGENT = Symbol.for('everturn.Agent');
 
@@ -82,6 +84,10 @@ interface OwnSettings<Tools extends ToolSet, Shape> {
   toolExecution?: 'parallel' | 'sequential' | 'batch';
   /** The model reads the head and tail of a longer tool result. Default: 100,000 characters. */
   maxToolResultChars?: number;
+  /** The hooks that `context.openHook` may open. */
+  namedHooks?: NamedHook[];
+  /** A sub-agent's own limits hold too, where they are lower. */
+  subAgentLimits?: SubAgentLimits;
 
   /** For a message that comes during a reply. Of a list, the sender may choose; the first is the default. */
   whileBusy?: BusyMode | BusyMode[];

@@ -2,6 +2,7 @@ export { defineAgent, type Agent, type AgentSettings, type RunEvent } from './de
 export type { Compaction, Summary } from './compaction.js';
 export type {
   Approval,
+  Arrangements,
   Context,
   History,
   HistoryCall,
@@ -73,3 +74,10 @@ export type {
   Workspace,
 } from './sandbox.js';
 export type { CommandOutput, SandboxTools } from './sandbox-tools.js';
+export { wait, type Duration, type Wait, type WaitOptions, type WorkflowOptions } from './wait.js';
+export { waitingTool, type ResumeOptions, type WaitEvent, type WaitingToolSettings } from './waiting-tool.js';
+export { defineHook, type CollectOptions, type NamedHook, type OpenHook, type Webhook, type WebhookOptions, type WebhookRequest, type WebhookResponse } from './webhooks.js';
+export { subAgent, type SubAgentLimits, type SubAgentOptions, type SubAgentOutput } from './sub-agent.js';
+export { workflowTool, type WorkflowToolSettings } from './workflow-tool.js';
+export { isStillWaiting, type MessageOrigin, type StillWaiting, type WaitInfo } from '../protocol/waits.js';
+export type { Schedule, ScheduleOptions } from '../protocol/schedules.js';

@@ -1,3 +1,6 @@
+/** Marks an `execute` that only returns a wait, and so is safe to run again. */
+export const ONLY_PLANS = Symbol.for('everturn.OnlyPlans');
+
 /** How Everturn runs one tool. */
 export interface ToolPolicy {
   /**

@@ -1,6 +1,8 @@
 import mongoose, { Schema, type Connection, type Model } from 'mongoose';
 import { ServiceUnavailableError } from '../protocol/errors.js';
 import type { SessionRef } from '../protocol/ids.js';
+import type { AddressRecord } from './api-address.js';
+import type { MailboxRecord } from './mailboxes.js';
 import type {
   AgentRecord,
   MessageRecord,
@@ -10,6 +12,8 @@ import type {
 } from './records.js';
 import type { HostRecord, SetupRecord } from './sandbox-hosts.js';
 import type { SandboxRecord } from './sandboxes.js';
+import type { ScheduleRecord } from './schedules.js';
+import type { WaitRecord } from './waits.js';
 
 const { Mixed } = Schema.Types;
 const owned = { v: Number, tenant: String, sessionId: String };
@@ -41,6 +45,10 @@ const sessionSchema = schemaOf({ ...owned, externalId: String, createdAt: Date }
   .index(
     { tenant: 1, pendingSince: 1, sessionId: 1 },
     { partialFilterExpression: { pendingSince: { $exists: true } } },
+  )
+  .index(
+    { tenant: 1, 'parent.sessionId': 1 },
+    { partialFilterExpression: { 'parent.sessionId': { $exists: true } } },
   )
   .index({ alarmAt: 1 }, { sparse: true })
   .index({ purgeAt: 1 }, { sparse: true });
@@ -88,6 +96,23 @@ const setupSchema = schemaOf({ v: Number, key: String }, 'sandboxSetups').index(
   { unique: true },
 );
 
+const waitSchema = schemaOf({ ...owned, waitId: String }, 'waits')
+  .index({ tenant: 1, sessionId: 1, waitId: 1 }, { unique: true })
+  .index({ wakeAt: 1 }, { sparse: true });
+
+const mailboxSchema = schemaOf({ ...owned, mailboxId: String, token: String }, 'mailboxes')
+  .index({ tenant: 1, sessionId: 1, mailboxId: 1 }, { unique: true })
+  .index({ token: 1 }, { unique: true, sparse: true });
+
+const scheduleSchema = schemaOf({ ...owned, scheduleId: String }, 'schedules')
+  .index({ tenant: 1, sessionId: 1, scheduleId: 1 }, { unique: true })
+  .index({ nextAt: 1 });
+
+const addressSchema = schemaOf({ v: Number, taskQueue: String }, 'apiAddresses').index(
+  { taskQueue: 1 },
+  { unique: true },
+);
+
 /**
  * The MongoDB connection and its models. Queries ahead of a turn's first token use a model's
  * `collection`, which skips mongoose's casting.
@@ -127,6 +152,18 @@ export class Database {
   get sandboxSetups(): Model<SetupRecord> {
     return this.model('SandboxSetup');
   }
+  get waits(): Model<WaitRecord> {
+    return this.model('Wait');
+  }
+  get mailboxes(): Model<MailboxRecord> {
+    return this.model('Mailbox');
+  }
+  get schedules(): Model<ScheduleRecord> {
+    return this.model('Schedule');
+  }
+  get addresses(): Model<AddressRecord> {
+    return this.model('ApiAddress');
+  }
   get files(): mongoose.mongo.GridFSBucket {
     if (!this.bucket) throw new ServiceUnavailableError('MongoDB');
     return this.bucket;
@@ -153,6 +190,10 @@ export class Database {
       Sandbox: sandboxSchema,
       SandboxHost: hostSchema,
       SandboxSetup: setupSchema,
+      Wait: waitSchema,
+      Mailbox: mailboxSchema,
+      Schedule: scheduleSchema,
+      ApiAddress: addressSchema,
     };
     await Promise.all(
       Object.entries(schemas).map(([name, schema]) =>

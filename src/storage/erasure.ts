@@ -2,6 +2,7 @@ import { discardContent } from './content.js';
 import { within, type Database } from './database.js';
 import type { Content, SessionRecord, TurnRecord } from './records.js';
 import type { Services } from './services.js';
+import { deleteChildren } from './session-ending.js';
 import { turnFilter } from './turns.js';
 
 const ERASED: Content = { json: '' };
@@ -18,10 +19,11 @@ export function erasureTime(): Date {
  * idempotency keys stay, and so does a reply whose calls wait for an answer.
  */
 export async function eraseUpTo(
-  { db, out }: Services,
+  services: Services,
   session: SessionRecord,
   turn: Pick<TurnRecord, 'turn' | 'seq'>,
 ): Promise<void> {
+  const { db, out } = services;
   const mine = within(session);
   const upToTurn = { ...mine, turn: { $not: { $gt: turn.turn } } };
   // A later turn that the app has not taken has stored the whole history, under its own number.
@@ -45,6 +47,10 @@ export async function eraseUpTo(
   await db.inputs.updateMany(inputs, { body: ERASED, calls: [] });
   await db.sessions.updateOne(mine, { $unset: { titleJson: 1 } });
   await eraseOpeningMessage(db, session);
+  if (session.hasWaits) {
+    const finished = { 'parent.turn': { $lte: turn.turn }, closedAt: { $exists: true } };
+    await deleteChildren(services, session, finished);
+  }
   await db.inputs.updateOne(turnFilter({ ...mine, turn: turn.turn }), {
     $unset: { eraseAt: 1, wakeAt: 1 },
   });

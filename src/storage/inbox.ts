@@ -3,11 +3,12 @@ import type { MessagePayload } from '../protocol/input.js';
 import { loadContent } from './content.js';
 import { insertedUnlessPresent, within, type Database } from './database.js';
 import { FORMAT_VERSION, type InputDocument, type TurnRecord } from './records.js';
-import { FIRST_TRY, turnFilter } from './turns.js';
+import { FIRST_TRY, MAX_WAKE_MS, turnFilter } from './turns.js';
 
 /** Time for the API's own signal to arrive before the sweeper sends another. */
 const FIRST_WAKE_MS = 2_000;
-const MAX_WAKE_MS = 30_000;
+/** A turn that waits is signalled only for a run that someone has terminated. */
+const WAITING_WAKE_MS = 86_400_000;
 
 export type InputHead = Pick<InputDocument, 'seq' | 'turnCount' | 'kind'>;
 export type KnownInput = Pick<InputDocument, 'seq' | 'keys' | 'stops'> &
@@ -131,6 +132,7 @@ export type NewInput = Pick<InputDocument, 'keys' | 'body' | 'kind' | 'stops'> &
     | 'source'
     | 'steer'
     | 'resent'
+    | 'waitId'
   >;
 
 /** False when another record took its number or one of its keys. */
@@ -184,6 +186,7 @@ export type OverdueTurn = TurnRef &
     | 'outFirst'
     | 'journalShown'
     | 'eraseAt'
+    | 'waiting'
   >;
 
 /** Unfinished turns whose signal may have been lost. This query spans tenants. */
@@ -191,7 +194,7 @@ export function overdueTurns(db: Database, limit: number): Promise<OverdueTurn[]
   return db.inputs
     .find(
       { wakeAt: { $lte: new Date() } },
-      'tenant sessionId turn seq kind stoppedAt createdAt wakeAt segmentCount outFirst journalShown eraseAt',
+      'tenant sessionId turn seq kind stoppedAt createdAt wakeAt segmentCount outFirst journalShown eraseAt waiting',
     )
     .sort({ wakeAt: 1 })
     .limit(limit)
@@ -201,7 +204,10 @@ export function overdueTurns(db: Database, limit: number): Promise<OverdueTurn[]
 /** Puts off the next signal, longer for an older turn. False when another sweeper was first. */
 export async function postponeWake(db: Database, turn: OverdueTurn): Promise<boolean> {
   const age = Date.now() - turn.createdAt.getTime();
-  const wakeAt = new Date(Date.now() + Math.min(Math.max(age, FIRST_WAKE_MS), MAX_WAKE_MS));
+  const { since, until } = turn.waiting ?? {};
+  const waits = since && turn.stoppedAt === undefined && Date.now() - +(until ?? 0) > MAX_WAKE_MS;
+  const pauseMs = waits ? WAITING_WAKE_MS : Math.min(Math.max(age, FIRST_WAKE_MS), MAX_WAKE_MS);
+  const wakeAt = new Date(Date.now() + pauseMs);
   const { matchedCount } = await db.inputs.updateOne(
     { ...turnFilter(turn), wakeAt: turn.wakeAt },
     { $set: { wakeAt } },

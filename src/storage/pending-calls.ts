@@ -33,6 +33,8 @@ export async function sessionsWithPendingCalls(
         tenant,
         ...VISIBLE,
         ...(agent !== undefined && { agentId: agent }),
+        // Their calls are among those of their chats.
+        parent: { $exists: false },
         closedAt: { $exists: false },
         expiresAt: { $not: { $lte: new Date() } },
         pendingSince: { $exists: true, $gte: since },

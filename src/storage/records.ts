@@ -50,6 +50,10 @@ export interface SessionRecord extends SessionRef, Versioned, ChatStanding {
   touches?: number;
   /** The `key` of its sandbox, from the first use on. */
   sandboxKey?: string;
+  /** One of its tools has returned a wait. Other sessions are spared the queries. */
+  hasWaits?: boolean;
+  /** Of a sub-agent: the session and the wait that run it, and the levels that may follow below it. */
+  parent?: { sessionId: string; waitId: string; turn: number; depthLeft: number };
   usage: Usage;
 }
 
@@ -129,6 +133,8 @@ export interface TurnRecord extends InputDocument {
   source?: 'key' | 'token' | 'timeout';
   /** The message was refused or withdrawn before, and is sent again. */
   resent?: true;
+  /** The background wait whose result or question the message brings. */
+  waitId?: string;
   /** The message may join an earlier turn's reply. */
   steer?: true;
   /** A later turn has asked to join this one. */
@@ -157,6 +163,20 @@ export interface TurnRecord extends InputDocument {
   /** The tool calls of the newest step. */
   calls: CallRecord[];
   sequential?: boolean;
+  /** Of those calls that wait. */
+  waiting?: {
+    since?: Date;
+    until?: Date;
+    /** From then on, input behind the turn ends it. */
+    givesWayAt?: Date;
+    /** Why a call has left its wait in the background. */
+    yielded?: 'input' | 'answers';
+  };
+  /** What earlier steps have spent on waits, which no time limit counts. */
+  waitedMs?: number;
+  /** The waits of the sub-agents that it has started, and by those what each has used. */
+  children?: string[];
+  childUsage?: Record<string, Usage>;
   /** Model calls that are no step: those of compaction. */
   sideCalls?: StepRecord[];
   /** The hooks, tools and tasks that have finished, in order, until the turn is stored. */
@@ -218,6 +238,10 @@ export interface CallRecord {
   aliveAt?: Date;
   /** For a command: the sandbox, its epoch and its host's boot, written before the command starts there. */
   place?: string;
+  /** The wait that `execute` has returned. */
+  waitId?: string;
+  /** Nothing happens in the call until that wait has news. */
+  asleep?: boolean;
   result?: Content;
 }
 

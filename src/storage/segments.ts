@@ -43,6 +43,8 @@ export interface SegmentCall {
   toolName: string;
   /** What the model wrote, kept when the tool's schema turns it into more than JSON can hold. */
   rawInput?: unknown;
+  /** The call has run, and takes this wait up again. */
+  waitId?: string;
 }
 
 interface PackedSegment {

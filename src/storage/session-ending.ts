@@ -9,6 +9,7 @@ import { markRemoved } from './sandboxes.js';
 import type { Services } from './services.js';
 import { findSession, VISIBLE } from './sessions.js';
 import { announceStop } from './stop-notices.js';
+import { cancelAllWaits } from './waits.js';
 
 /** By then a step that was running has noticed, and Temporal lists even the newest run. */
 const SECOND_PURGE_MS = 60_000;
@@ -39,6 +40,7 @@ export async function applyClose(db: Database, close: TurnRecord): Promise<void>
     { ...within(close), turn: { $lt: close.turn }, ...unfinished },
     { $min: { stoppedAt: close.seq } },
   );
+  await Promise.all([cancelAllWaits(db, close), db.schedules.deleteMany(within(close))]);
 }
 
 /** Carries a close that is in the inbox to the session, its running turn and its workflow. */
@@ -98,12 +100,36 @@ export async function purgeDueSessions(services: Services, limit: number): Promi
   }
 }
 
-async function purge({ db, out, workflows }: Services, session: SessionRef): Promise<void> {
+/** Deletes the sessions of a session's sub-agents. The sweeper finishes what an outage leaves. */
+export async function deleteChildren(
+  services: Services,
+  { tenant, sessionId }: SessionRef,
+  filter: object = {},
+): Promise<void> {
+  const ofSession = { tenant, 'parent.sessionId': sessionId, ...filter };
+  const children = await services.db.sessions.find(ofSession, 'tenant sessionId turnsStored').lean();
+  await Promise.all(children.map((child) => deleteSession(services, child)));
+}
+
+/** Each workflow finds the session gone, and ends. */
+async function removeWaits({ db, workflows }: Services, session: SessionRef): Promise<void> {
+  const open = await db.waits.find({ ...within(session), state: 'open' }).lean();
+  await db.waits.deleteMany({ ...within(session), state: { $ne: 'open' } });
+  for (const wait of open) await workflows.nudgeWait(wait);
+  await db.waits.deleteMany(within(session));
+}
+
+async function purge(services: Services, session: SessionRef): Promise<void> {
+  const { db, out, workflows } = services;
   // First, because without its turn's document no attempt can commit anything more.
   await db.inputs.deleteMany(within(session));
   const results = await Promise.allSettled([
     db.messages.deleteMany(within(session)),
     db.segments.deleteMany(within(session)),
+    db.mailboxes.deleteMany(within(session)),
+    db.schedules.deleteMany(within(session)),
+    removeWaits(services, session),
+    deleteChildren(services, session),
     discardAllContent(db, session),
     markRemoved(db, within(session)),
     out.remove(session),

@@ -80,7 +80,8 @@ function conditionsOf(filter: SessionFilter): object[] {
   };
   return [
     chats && { kind: 'chat', externalId: { $exists: true } },
-    types && { type: { $in: types } },
+    // Sub-agents' sessions are listed only for who asks for their type.
+    types ? { type: { $in: types } } : { parent: { $exists: false } },
     agentIds && { agentId: { $in: agentIds } },
     tags && { $or: [{ tagsJson: anyTag }, { configTagsJson: anyTag }] },
     states && { $or: states.map((state) => inState[state]) },

@@ -15,16 +15,20 @@ import type { ServiceSettings } from '../protocol/settings.js';
 import {
   DEFAULT_TURN_TIMEOUT_MS,
   INPUT_SIGNAL,
+  NUDGE_SIGNAL,
   SEARCH_ATTRIBUTES,
   SESSION_WORKFLOW,
   STATUS_QUERY,
+  WAIT_WORKFLOW,
   WAKE_SIGNAL,
   type InputSignal,
   type SessionArgs,
   type SessionStatus,
   type ToolRequest,
+  type WaitArgs,
 } from '../protocol/workflow.js';
 import type { SessionRecord } from './records.js';
+import type { WaitRecord } from './waits.js';
 
 const CALL_DEADLINE_MS = 3_000;
 /** A query needs a worker, and Temporal would wait for one. */
@@ -103,11 +107,28 @@ export class SessionWorkflows {
     if (!delivered) await this.signal(session, signal);
   }
 
-  /** Without an open run there is nobody to wake, and the next one looks by itself. */
-  async wakeCall({ tenant, sessionId, turn, step, call }: ToolRequest): Promise<void> {
+  /** False when no run is open. The next one looks by itself. */
+  async wakeCall({ tenant, sessionId, turn, step, call }: ToolRequest): Promise<boolean> {
     const request: ToolRequest = { tenant, sessionId, turn, step, call };
     const handle = this.client.workflow.getHandle(sessionId);
-    await this.call(() => handle.signal(WAKE_SIGNAL, request).catch(unlessGone));
+    return !!(await this.call(() => handle.signal(WAKE_SIGNAL, request).then(() => true, unlessGone)));
+  }
+
+  /** Has a wait's workflow look at its record, and starts one if none is open. */
+  async nudgeWait({ tenant, sessionId, waitId, origin }: WaitRecord): Promise<void> {
+    const { taskQueue, heartbeatTimeoutMs, maxRunEvents } = this.settings;
+    const args: WaitArgs = { tenant, sessionId, waitId, ...origin, heartbeatTimeoutMs, maxRunEvents };
+    await this.call(() =>
+      this.client.workflow.signalWithStart(WAIT_WORKFLOW, {
+        workflowId: waitId,
+        taskQueue,
+        args: [args],
+        workflowTaskTimeout: heartbeatTimeoutMs,
+        staticSummary: `A wait of ${sessionId}`,
+        signal: NUDGE_SIGNAL,
+        signalArgs: [],
+      }),
+    );
   }
 
   /** Starts a run unless one is open, and returns its id. It adds nothing to an open run's history. */

@@ -11,7 +11,7 @@ function field(claim: CallClaim, name: keyof CallRecord): string {
 }
 
 /** Matches until the next step or a later attempt of this call has made its claim. */
-function callFilter(claim: CallClaim): object {
+export function callFilter(claim: CallClaim): object {
   return {
     ...unlessSuperseded(claim),
     segmentCount: claim.step + 1,
@@ -74,6 +74,7 @@ export async function seizeCall(
     {
       ...callFilter(claim),
       [field(claim, 'aliveAt')]: seen.aliveAt,
+      [field(claim, 'waitId')]: { $exists: false },
       [field(claim, 'result')]: { $exists: false },
     },
     { $set: { [field(claim, 'fence')]: claim.fence } },
@@ -81,7 +82,7 @@ export async function seizeCall(
   return matchedCount > 0;
 }
 
-async function updateCall(
+export async function updateCall(
   db: Database,
   claim: CallClaim,
   update: object,
@@ -109,14 +110,17 @@ export function releaseCall(db: Database, claim: CallClaim, attempt: number): Pr
   });
 }
 
-/** What the tool has changed through its context counts by the same write as its result. */
+/** What the tool has changed through its context counts by the same write as its result, or its wait. */
 export async function finishCall(
   db: Database,
   claim: CallClaim,
-  result: Content,
+  end: { result: Content } | { waitId: string },
   entry?: JournalRecord,
 ): Promise<void> {
-  const $set = { [field(claim, 'result')]: result };
+  const $set =
+    'result' in end
+      ? { [field(claim, 'result')]: end.result }
+      : { [field(claim, 'waitId')]: end.waitId };
   if (entry) {
     const once = { ...callFilter(claim), 'journal.key': { $ne: entry.key } };
     const update: object = { $set, $push: { journal: entry } };

@@ -5,6 +5,9 @@ import type { StepRequest } from '../protocol/workflow.js';
 import { UNJOURNALED, within, type Database } from './database.js';
 import type { RetryState, StepRecord, TurnRecord } from './records.js';
 
+/** The longest time between two of the sweeper's signals for a turn that does not wait. */
+export const MAX_WAKE_MS = 30_000;
+
 export const FIRST_TRY: RetryState = { excused: 0, textLength: 0, modelIndex: 0, unbilled: 0 };
 
 /** One attempt's right to write to a turn. A later attempt has a higher fence. */
@@ -20,8 +23,17 @@ export function unlessSuperseded(claim: Claim): TurnRef & { fence: { $lte: numbe
   return { ...turnFilter(claim), fence: { $lte: claim.fence } };
 }
 
-export function usageOf({ steps, sideCalls = [] }: TurnRecord): Usage {
-  return sumUsage([...steps, ...sideCalls].map(({ usage }) => usage));
+export function usageOf({ steps, sideCalls = [], childUsage = {} }: TurnRecord): Usage {
+  return sumUsage([...[...steps, ...sideCalls].map(({ usage }) => usage), ...Object.values(childUsage)]);
+}
+
+function waitedMsOf({ waitedMs = 0, waiting: { since, until } = {} }: TurnRecord): number {
+  return waitedMs + (since && until ? Math.max(0, +until - +since) : 0);
+}
+
+/** When the turn would have begun, had it never waited. Its time limits count from then. */
+export function workingSince(record: TurnRecord): number {
+  return (record.startedAt?.getTime() ?? Date.now()) + waitedMsOf(record);
 }
 
 export function findTurn(db: Database, turn: TurnRef): Promise<TurnRecord | null> {
@@ -105,6 +117,12 @@ export async function commitStep(
     segmentCount: before.segmentCount + 1,
     attempts: {},
     retry: FIRST_TRY,
+    // The sweeper has left the turn alone while it waited.
+    ...((before.waiting?.since ?? before.waiting?.until) && {
+      waiting: {},
+      waitedMs: waitedMsOf(before),
+      wakeAt: new Date(Date.now() + MAX_WAKE_MS),
+    }),
   };
   await updateTurn(db, claim, {
     ...fields,

@@ -3,9 +3,8 @@
 // run and outlasts any.
 import type { UIMessage } from 'ai';
 import { NO_ANSWER_IN_TIME, refusalOf } from '../protocol/answers.js';
-import type { InputRecord } from '../protocol/input.js';
-import { storeContent } from '../storage/content.js';
-import { appendInput, lastInput, type NewInput } from '../storage/inbox.js';
+import { lastInput } from '../storage/inbox.js';
+import { appendOwnInput, hasEnded, type OwnInput } from '../storage/own-input.js';
 import { pendingIn } from '../storage/pending-calls.js';
 import type { SessionRecord } from '../storage/records.js';
 import type { Services } from '../storage/services.js';
@@ -15,29 +14,24 @@ import { dueAlarms, moveAlarm } from '../storage/sessions.js';
 const LOOK_AGAIN_MS = 2_000;
 
 export async function ringAlarms(services: Services, limit: number): Promise<void> {
-  const { db, out, workflows } = services;
+  const { db } = services;
   for (const session of await dueAlarms(db, limit)) {
-    const ended = session.closedAt ?? (session.expiresAt && session.expiresAt <= new Date());
-    const due = ended ? undefined : dueInput(session);
+    const due = hasEnded(session) ? undefined : dueInput(session);
     if (!(await moveAlarm(db, session, due && new Date(Date.now() + LOOK_AGAIN_MS))) || !due)
       continue;
 
     const last = await lastInput(db, session);
-    if (last.turnCount !== session.turnsStored) continue;
-    const { record, ...input } = due;
-    const body = await storeContent(db, session, record);
-    if (!(await appendInput(db, session, last, { ...input, keys: [], body }))) continue;
-    out.announce(session, 'in');
-    // If this fails, the turn is overdue soon and is signalled again.
-    await workflows.signal(session, { turn: last.turnCount }).catch(() => {});
+    if (last.turnCount === session.turnsStored)
+      await appendOwnInput(services, session, last, { ...due, keys: [] });
   }
 }
 
 function dueInput(
   session: SessionRecord,
-): (Omit<NewInput, 'keys' | 'body'> & { record: InputRecord }) | undefined {
+): Omit<OwnInput, 'keys'> | undefined {
   const { messageId, calls } = pendingIn(session);
-  const expired = calls.filter(({ expiresAt }) => expiresAt && Date.parse(expiresAt) <= Date.now());
+  // A sub-agent's calls are denied by the chat that shows them.
+  const expired = calls.filter(({ expiresAt }) => !session.parent && expiresAt && Date.parse(expiresAt) <= Date.now());
   if (expired.length === 0) {
     const kind = (['save', 'suspend'] as const).find((one) => {
       const due = session[`${one}At`];

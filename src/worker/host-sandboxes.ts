@@ -47,7 +47,7 @@ export async function hostSandboxes(
   work: { plans: Map<string, Plan>; activities: Activities; signal: AbortSignal },
 ): Promise<void> {
   const { db, log, onStop, sandboxes } = runtime;
-  const { services } = sandboxes;
+  const { services } = runtime;
   const { plans, activities, signal } = work;
   const { taskQueue, mongodbUri, temporalAddress, sandboxHostTimeoutMs: timeoutMs } = settings;
   const waiting = { log, signal };

@@ -15,6 +15,7 @@ import { checkedPlans, hostSandboxes } from './host-sandboxes.js';
 import { repeat } from './repeat.js';
 import { clean, CLEAN_EVERY_MS, sweep, SWEEP_EVERY_MS } from './sweeper.js';
 import { createTemporalWorker } from './temporal-worker.js';
+import { withSubAgents } from './with-sub-agents.js';
 
 export interface RunningWorker {
   /** Resolves when the worker takes work. It waits for the services for as long as it takes. */
@@ -30,6 +31,7 @@ export function startWorker(
   agents: Definition[],
   log: Logger,
 ): RunningWorker {
+  const definitions = withSubAgents(agents);
   const services = new Services(settings);
   const closing = new AbortController();
   const { signal } = closing;
@@ -37,14 +39,16 @@ export function startWorker(
     registerAgents(services.db, settings.taskQueue, agents.map(summarize));
   const { taskQueue, sandboxHostTimeoutMs: hostTimeoutMs } = settings;
   const runtime: Runtime = {
-    definitions: new Map(agents.map((agent) => [agent.id, agent])),
+    definitions,
+    services,
+    taskQueue,
     db: services.db,
     out: services.out,
     workflows: services.workflows,
     turns: new TurnLoader(services.db),
     onStop: listenForStops(services.subscriber),
     outRetentionMs: settings.outRetentionMs,
-    sandboxes: { services, taskQueue, hostTimeoutMs },
+    sandboxes: { hostTimeoutMs },
     log,
   };
   const activities = createActivities(runtime);

@@ -6,6 +6,8 @@ import type { Services } from '../storage/services.js';
 import { carryOutClose, purgeDueSessions } from '../storage/session-ending.js';
 import { findSession } from '../storage/sessions.js';
 import { ringAlarms } from './alarms.js';
+import { sweepWaits } from './overdue-waits.js';
+import { sendScheduledMessages } from './scheduled-messages.js';
 
 export const SWEEP_EVERY_MS = 1_000;
 export const CLEAN_EVERY_MS = 3_000;
@@ -19,6 +21,8 @@ const CLEAN_BATCH = 1_000;
 export async function sweep(services: Services, settings: ServiceSettings): Promise<void> {
   const { db, workflows } = services;
   await ringAlarms(services, SWEEP_BATCH);
+  await sendScheduledMessages(services, SWEEP_BATCH);
+  await sweepWaits(services, SWEEP_BATCH);
   const turns = await overdueTurns(db, SWEEP_BATCH);
   // While Temporal is away the turns stay due, so they are signalled as soon as it is back.
   if (turns.length > 0) await workflows.ping();

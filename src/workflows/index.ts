@@ -1,2 +1,3 @@
-// The exported name is the workflow type that Temporal records.
+// The exported names are the workflow types that Temporal records.
 export { everturnSession } from './session.js';
+export { everturnWait } from './wait.js';

@@ -3,7 +3,6 @@ import {
   defineQuery,
   defineSignal,
   setHandler,
-  workflowInfo,
 } from '@temporalio/workflow';
 import {
   DEFAULT_TURN_TIMEOUT_MS,
@@ -16,6 +15,7 @@ import {
   type ToolRequest,
 } from '../protocol/workflow.js';
 import { IdleTimer } from './idle-timer.js';
+import { isRunFull } from './run-length.js';
 import { Turn } from './turn.js';
 
 const inputSignal = defineSignal<[InputSignal]>(INPUT_SIGNAL);
@@ -33,6 +33,7 @@ export async function everturnSession(args: SessionArgs): Promise<void> {
   const hasWork = (): boolean => state.nextTurn < state.turnCount;
 
   setHandler(inputSignal, ({ turn, stop }) => {
+    if (turn >= state.turnCount) running?.noteInput();
     state.turnCount = Math.max(state.turnCount, turn + 1);
     // A turn that has not begun finds its stop in the inbox.
     if (stop && turn === state.nextTurn) running?.interrupt();
@@ -66,9 +67,7 @@ export async function everturnSession(args: SessionArgs): Promise<void> {
       if (verdict.endsRun && !hasWork()) return;
     }
 
-    const { historyLength, continueAsNewSuggested } = workflowInfo();
-    if (continueAsNewSuggested || historyLength >= state.maxRunEvents) {
+    if (isRunFull(state))
       await continueAsNew<typeof everturnSession>({ ...state, nextStep: running?.nextStep });
-    }
   }
 }

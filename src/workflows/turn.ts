@@ -1,11 +1,9 @@
 import {
-  ActivityCancellationType,
   ActivityFailure,
   CancellationScope,
   condition,
   proxyActivities,
   TimeoutFailure,
-  type ActivityOptions,
 } from '@temporalio/workflow';
 import type { Activities } from '../activities/index.js';
 import type {
@@ -17,6 +15,8 @@ import type {
   ToolWait,
   TurnEnd,
 } from '../protocol/workflow.js';
+import { activityOptions } from './activity-options.js';
+import { isRunFull } from './run-length.js';
 
 /** After this, any worker looks whether the host is still there. */
 const HOST_PICK_UP_MS = 3_000;
@@ -27,6 +27,11 @@ export class Turn {
   private scope: CancellationScope | undefined;
   private interrupted = false;
   private readonly woken = new Set<number>();
+  private inputs = 0;
+  /** The calls under way, and whether each is parked. */
+  private readonly running = new Map<number, boolean>();
+  /** The run is to continue as new, and its successor takes the parked calls up again. */
+  private pausing = false;
 
   constructor(
     private readonly session: SessionArgs,
@@ -41,7 +46,12 @@ export class Turn {
     this.scope?.cancel();
   }
 
-  /** The command that this call waits for has ended. */
+  /** A parked call may have to give way to it. */
+  noteInput(): void {
+    this.inputs += 1;
+  }
+
+  /** What this call waits for has news. */
   wake(call: number): void {
     this.woken.add(call);
   }
@@ -77,21 +87,34 @@ export class Turn {
     };
     showPending();
     const run = async (call: (typeof verdict.calls)[number]): Promise<void> => {
-      await this.runCall({ ...request, step: verdict.step, call: call.call }, call.toolName);
+      try {
+        await this.runCall({ ...request, step: verdict.step, call: call.call }, call.toolName);
+      } finally {
+        this.running.delete(call.call);
+      }
       pending.delete(call);
       showPending();
     };
     // However a call ends, the next step gives it a result that the model can read.
     const groups = verdict.sequential ? verdict.calls.map((call) => [call]) : [verdict.calls];
-    for (const group of groups) await Promise.allSettled(group.map(run));
+    for (const group of groups) if (!this.pausing) await Promise.allSettled(group.map(run));
+    if (this.pausing) this.nextStep = verdict.step;
     return verdict;
   }
 
-  /** Most calls take one activity. A command may move to its host, and be waited for here. */
+  /** Most calls take one activity. A command may move to its host, and it or a wait is sat out here. */
   private async runCall(request: ToolRequest, toolName: string): Promise<void> {
+    let { inputs } = this;
     for (let wait: ToolWait | void = {}; wait;) {
-      if (wait.waitMs) await condition(() => this.woken.has(request.call), wait.waitMs);
+      const { parked = false, waitMs } = wait;
+      this.running.set(request.call, parked);
+      this.pausing ||= parked && isRunFull(this.session) && [...this.running.values()].every(Boolean);
+      const hasNews = (): boolean =>
+        this.woken.has(request.call) || (parked && (this.pausing || this.inputs > inputs));
+      if (waitMs && !(parked && hasNews())) await condition(hasNews, waitMs);
+      if (this.pausing) return;
       this.woken.delete(request.call);
+      inputs = this.inputs;
       const queue: string | undefined = wait.queue;
       try {
         wait = await this.activities(`tool: ${toolName}`, queue).runTool(request);
@@ -105,17 +128,9 @@ export class Turn {
   }
 
   private activities(summary: string, taskQueue?: string): Activities {
-    const options: ActivityOptions = {
-      summary,
+    return proxyActivities<Activities>({
+      ...activityOptions(this.session.heartbeatTimeoutMs, summary),
       ...(taskQueue && { taskQueue, scheduleToStartTimeout: HOST_PICK_UP_MS }),
-      heartbeatTimeout: this.session.heartbeatTimeoutMs,
-      // The agent's own timeouts apply inside the activity.
-      startToCloseTimeout: '30 days',
-      cancellationType: ActivityCancellationType.WAIT_CANCELLATION_COMPLETED,
-      // No limit here: an activity counts the attempts that matter and ends the turn itself, so an
-      // outage or a deploy uses none of them.
-      retry: { initialInterval: '100ms', maximumInterval: '2s' },
-    };
-    return proxyActivities<Activities>(options);
+    });
   }
 }

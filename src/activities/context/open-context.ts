@@ -4,7 +4,7 @@ import { isPlainObject } from '../../protocol/merge.js';
 import type { CallSandbox } from '../../protocol/sandbox.js';
 import { sandboxOver } from '../../sandbox/workspace.js';
 import { checkTimeouts } from '../../sdk/agent-schema.js';
-import type { Approval, Context } from '../../sdk/context.js';
+import type { Approval, Arrangements, Context } from '../../sdk/context.js';
 import type { Agent } from '../../sdk/define-agent.js';
 import type { TurnContext } from '../../sdk/tool-context.js';
 import { asJson } from '../as-json.js';
@@ -22,6 +22,7 @@ export interface Surroundings {
   initialState: State;
   clientData: unknown;
   callSandbox: CallSandbox;
+  arrange: (idempotencyKey: string, invocation: Pick<Invocation, 'waiting'>) => Arrangements;
   /** Undefined until it has begun. */
   reply: () => UIMessage | undefined;
   show: (chunk: UIMessageChunk) => void;
@@ -37,6 +38,8 @@ export interface Invocation {
   /** The turn's input is not in the history yet. */
   early?: boolean;
   approval?: Approval;
+  /** Only for a tool: the wait that it may return, and whether it has a `resume`. */
+  waiting?: { waitId: string; reopens: boolean; hasMailbox?: boolean };
 }
 
 const FRAMING = ['start', 'finish', 'start-step', 'finish-step'];
@@ -66,10 +69,13 @@ export class OpenContext {
     const earlier = (): UIMessage[] =>
       early ? view.beforeInput : reply() ? view.historyBeforeReply : view.history;
 
+    const idempotencyKey = `${ids.sessionId}-${ids.turn}-${key}`;
+
     this.context = {
       ...ids,
+      ...around.arrange(idempotencyKey, invocation),
       claims: structuredClone(ids.claims),
-      idempotencyKey: `${ids.sessionId}-${ids.turn}-${key}`,
+      idempotencyKey,
       attempt,
       signal,
       approval,

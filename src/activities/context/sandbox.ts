@@ -7,13 +7,13 @@ import type { Runtime } from '../runtime.js';
 
 /** A refusal becomes a `FinalError`: it is safe to show, and another try would meet it again. */
 export function callSandboxOf(
-  { sandboxes }: Runtime,
+  { sandboxes, services, taskQueue }: Runtime,
   agent: Agent,
   user: SandboxUser,
 ): CallSandbox {
   return async (name, given) => {
     if (!agent.sandbox) throw new TypeError('`context.sandbox` needs `sandbox` on the agent.');
-    const { services, taskQueue, hostTimeoutMs, host: own } = sandboxes;
+    const { hostTimeoutMs, host: own } = sandboxes;
     const options = { taskQueue, own, agentId: agent.id, patienceMs: 2 * hostTimeoutMs };
     try {
       return await sandboxCaller(services, user, options)(name, given);

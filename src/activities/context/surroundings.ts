@@ -13,6 +13,7 @@ import { asJson } from '../as-json.js';
 import type { Runtime } from '../runtime.js';
 import { turnContext } from '../turn-context.js';
 import type { LoadedTurn } from '../turn-loader.js';
+import { arrangementsOf } from './arrangements.js';
 import type { Surroundings } from './open-context.js';
 import { callSandboxOf } from './sandbox.js';
 import type { State } from './state-changes.js';
@@ -23,14 +24,15 @@ export async function surroundingsOf(
   runtime: Runtime,
   agent: Agent,
   session: SessionRecord,
-  record: TurnRecord,
+  record: Pick<TurnRecord, 'turn'>,
   turn: LoadedTurn,
 ): Promise<Omit<Surroundings, 'reply' | 'show'> & { refusal?: unknown }> {
   const known = {
     agent,
-    ids: turnContext(session, { ...record, claimsJson: turn.claimsJson }),
+    ids: turnContext(session, { turn: record.turn, claimsJson: turn.claimsJson }),
     view: new TurnView(turn),
     callSandbox: callSandboxOf(runtime, agent, { ...within(session), claimsJson: turn.claimsJson }),
+    arrange: arrangementsOf(runtime, agent, session, turn),
     initialState: {} as State,
     clientData: structuredClone(turn.clientData),
   };

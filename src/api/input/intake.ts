@@ -109,6 +109,10 @@ export class Intake {
       await carryOutClose(services, session, last.turnCount - 1);
       throw closedError((await findSession(services.db, session)) ?? session);
     }
+    if (session.parent) {
+      const cause = `This is a sub-agent's session. Its input comes from ${session.parent.sessionId}.`;
+      throw new RequestError('agent_mismatch', cause);
+    }
     if (session.expiresAt && session.expiresAt <= new Date()) {
       const when = session.expiresAt.toISOString();
       throw new RequestError('session_expired', `The session expired at ${when}.`);

@@ -4,6 +4,9 @@ import { lastInput } from '../../storage/inbox.js';
 import { pendingIn } from '../../storage/pending-calls.js';
 import type { Services } from '../../storage/services.js';
 import { findSession } from '../../storage/sessions.js';
+import { findTurn } from '../../storage/turns.js';
+import { isAsleep } from '../../storage/waiting-calls.js';
+import { listWaits } from '../../storage/waits.js';
 import { noSuchSession } from '../sessions.js';
 
 /** The workflow says what a turn is doing. MongoDB says the rest, and all when no worker answers. */
@@ -12,7 +15,9 @@ export async function statusOf({ db, workflows }: Services, ref: SessionRef): Pr
   const session = (await findSession(db, ref)) ?? noSuchSession();
   const turn = session.turnsStored;
   const unfinished = (await lastInput(db, session)).turnCount - turn;
+  const waits = session.hasWaits ? await listWaits(db, session) : [];
   const common = {
+    waits: waits.length > 0 ? waits : undefined,
     turn,
     waitingTurns: Math.max(0, unfinished - 1),
     source: live ? 'workflow' : 'stored',
@@ -20,6 +25,9 @@ export async function statusOf({ db, workflows }: Services, ref: SessionRef): Pr
 
   if (session.closedAt) return { ...common, state: 'closed', waitingFor: null, waitingTurns: 0 };
   if (unfinished > 0) {
+    const record = waits.length > 0 && (await findTurn(db, { ...session, turn }));
+    if (record && isAsleep(record))
+      return { ...common, state: 'waiting', waitingFor: { kind: 'waits' } };
     if (live?.state !== 'running')
       return { ...common, state: 'waiting', waitingFor: { kind: 'worker' } };
     return {

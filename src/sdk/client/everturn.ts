@@ -8,6 +8,7 @@ import { Http, type ConnectionOptions } from './http.js';
 import { Log } from './logs.js';
 import { SandboxHandle } from './sandbox-handle.js';
 import { Sessions, type CreateSessionOptions, type TokenOptions } from './sessions.js';
+import { SchedulesHandle, WaitsHandle } from './wait-handles.js';
 import { randomId } from './waiting.js';
 
 export type CreateTokenOptions = TokenOptions &
@@ -79,6 +80,15 @@ export class Everturn {
   /** A session's sandbox. `id` is the session's own id or its external id, such as a chat's. */
   sandbox(id: string): SandboxHandle {
     return new SandboxHandle(this.http, id);
+  }
+
+  /** A session's waits and named hooks, by its own id or its external id. */
+  waits(id: string): WaitsHandle {
+    return new WaitsHandle(this.http, id);
+  }
+
+  schedules(id: string): SchedulesHandle {
+    return new SchedulesHandle(this.http, id);
   }
 
   /** Without an id, a new chat. With the secret key, a chat begins with its first message. */

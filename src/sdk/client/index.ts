@@ -62,3 +62,6 @@ export type {
   Status,
   Transcript,
 } from '../../protocol/session-responses.js';
+export type { SchedulesHandle, WaitsHandle } from './wait-handles.js';
+export type { Schedule, ScheduleOptions } from '../../protocol/schedules.js';
+export { isStillWaiting, type MessageOrigin, type WaitInfo } from '../../protocol/waits.js';
