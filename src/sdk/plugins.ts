@@ -1,6 +1,8 @@
 // The settings of `mcpServers` and `skills`. In a list of names, `*` stands for any characters.
+import type { Tool } from 'ai';
 import { z } from 'zod';
 import { MAX_TIMER_MS } from '../protocol/limits.js';
+import type { CommandOutput } from './sandbox-tools.js';
 
 /** Its lists name tools as the server does, without the prefix. */
 interface McpToolSettings {
@@ -110,3 +112,36 @@ export const skillsSchema = z.union(
   ],
   'must be a folder, a list of folders, or { folders, allow, exclude }',
 );
+
+export function prefixOf(name: string, { prefix }: Pick<McpServer, 'prefix'>): string {
+  return prefix ?? `${name}_`;
+}
+
+/** The tools that `skills` gives the model. The last needs a sandbox. */
+export type SkillTools = {
+  load_skill: Tool<{ skill: string }, string>;
+  read_skill_file: Tool<{ skill: string; path: string; offset?: number; limit?: number }, string>;
+  run_skill_script: Tool<
+    { skill: string; path: string; args?: string[]; timeoutSeconds?: number },
+    CommandOutput
+  >;
+};
+
+/** Whether the agent may get a tool of this name once its plug-ins are loaded. */
+export function mayPlugIn(
+  name: string,
+  agent: { mcpServers?: Record<string, Pick<McpServer, 'prefix'>>; skills?: unknown; sandbox?: unknown },
+): boolean {
+  const ofSkills = ['load_skill', 'read_skill_file', ...(agent.sandbox ? ['run_skill_script'] : [])];
+  return (
+    (agent.skills !== undefined && ofSkills.includes(name)) ||
+    Object.entries(agent.mcpServers ?? {}).some(([server, settings]) =>
+      name.startsWith(plainToolName(prefixOf(server, settings))),
+    )
+  );
+}
+
+/** In the characters that OpenAI, Anthropic and Google all take. */
+export function plainToolName(name: string): string {
+  return name.replace(/[^\w-]/g, '_').replace(/^[\d-]/, '_$&');
+}

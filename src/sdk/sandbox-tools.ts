@@ -16,7 +16,7 @@ import type { ToolPolicy } from './tool-policy.js';
 
 /** On `context.sandbox`: the operations that only these tools use. */
 export const SANDBOX_CALLS = Symbol.for('everturn.SandboxCalls');
-/** On the `execute` of `bash`, whose calls the workflow waits for. */
+/** On the `execute` of a tool such as `bash`, whose calls the workflow waits for. */
 export const RUNS_COMMAND = Symbol.for('everturn.RunsCommand');
 
 /** Of each of stdout and stderr. */
@@ -68,7 +68,7 @@ export function outputFor({
   return { exitCode, stdout, stderr, ...state };
 }
 
-function toolOf<Input, Output>(
+export function toolOf<Input, Output>(
   description: string,
   inputSchema: z.ZodType<Input>,
   execute: (input: Input, options: Options) => Promise<Output>,
@@ -76,19 +76,55 @@ function toolOf<Input, Output>(
   return { description, inputSchema, execute } as unknown as Tool<Input, Output>;
 }
 
-async function runCommand(input: BashInput, options: Options): Promise<CommandOutput> {
-  const { signal } = toolContext(options);
-  return outputFor(
-    await execute(callOf(options), requestOf(input), { signal, maxBytes: MODEL_OUTPUT_BYTES }),
-  );
+type RequestOf<Input> = (input: Input) => ExecRequest | Promise<ExecRequest>;
+
+/** A tool whose call is one durable command. */
+export function commandTool<Input>(
+  description: string,
+  inputSchema: z.ZodType<Input>,
+  request: RequestOf<Input>,
+): Tool<Input, CommandOutput> {
+  const run = async (input: Input, options: Options): Promise<CommandOutput> => {
+    const limits = { signal: toolContext(options).signal, maxBytes: MODEL_OUTPUT_BYTES };
+    return outputFor(await execute(callOf(options), await request(input), limits));
+  };
+  return toolOf(description, inputSchema, Object.assign(run, { [RUNS_COMMAND]: request }));
+}
+
+/** The command of a call of a `commandTool`. */
+export async function commandOf({ execute }: Tool, input: unknown): Promise<ExecRequest> {
+  return (execute as unknown as { [RUNS_COMMAND]: RequestOf<unknown> })[RUNS_COMMAND](input);
+}
+
+export const pageFields = {
+  offset: z.int().min(1).optional().describe('The first line, from 1'),
+  limit: z.int().min(1).optional().describe('How many lines'),
+};
+
+/** Some lines of a file, and where it goes on. `advice` is for a line that is too long. */
+export function pageOf(
+  text: string,
+  { offset = 1, limit = READ_LINES }: { offset?: number; limit?: number },
+  advice = '',
+): string {
+  const lines = text.split(/(?<=\n)/);
+  const wanted = lines.slice(offset - 1, offset - 1 + limit).join('');
+  const shown = wanted.slice(0, READ_CHARS).toWellFormed();
+  const next = offset + shown.split('\n').length - 1;
+  const isWhole = shown.length === wanted.length && offset + limit > lines.length;
+  if (isWhole) return shown;
+  // Sent back to the same line, a model would read the same piece again and again.
+  const rest =
+    next === offset ? `Line ${offset} is cut off here.${advice}` : `It goes on in line ${next}.`;
+  return `${shown}\n[The file has ${lines.length} lines. ${rest}]`;
 }
 
 export const SANDBOX_TOOLS = {
-  bash: toolOf(
+  bash: commandTool(
     'Runs a bash command in your workspace, a Linux folder whose files last for this conversation. ' +
       'Each call has a new shell, and its processes end with it unless `background` is set.',
     bashSchema,
-    Object.assign(runCommand, { [RUNS_COMMAND]: true }),
+    requestOf,
   ),
   jobs: toolOf(
     'Lists the background commands. With an id, gives the output of one, and can kill it first.',
@@ -102,26 +138,11 @@ export const SANDBOX_TOOLS = {
   ),
   read: toolOf(
     'Reads a text file.',
-    z.object({
-      path,
-      offset: z.int().min(1).optional().describe('The first line, from 1'),
-      limit: z.int().min(1).optional().describe('How many lines'),
-    }),
-    async ({ path, offset = 1, limit = READ_LINES }, options) => {
+    z.object({ path, ...pageFields }),
+    async ({ path, offset, limit }, options) => {
       const bytes = await toolContext(options).sandbox.readBytes(path);
       if (bytes.includes(0)) return `[This is a binary file of ${bytes.length} bytes.]`;
-      const lines = new TextDecoder().decode(bytes).split(/(?<=\n)/);
-      const wanted = lines.slice(offset - 1, offset - 1 + limit).join('');
-      const shown = wanted.slice(0, READ_CHARS).toWellFormed();
-      const next = offset + shown.split('\n').length - 1;
-      const isWhole = shown.length === wanted.length && offset + limit > lines.length;
-      if (isWhole) return shown;
-      // Sent back to the same line, a model would read the same piece again and again.
-      const rest =
-        next === offset
-          ? `Line ${offset} is cut off here. Use bash for its rest.`
-          : `It goes on in line ${next}.`;
-      return `${shown}\n[The file has ${lines.length} lines. ${rest}]`;
+      return pageOf(new TextDecoder().decode(bytes), { offset, limit }, ' Use bash for its rest.');
     },
   ),
   write: toolOf(
