@@ -2,11 +2,12 @@
 const MAY_IMPORT = {
   protocol: [],
   workflows: ['protocol', 'activities'],
-  activities: ['protocol', 'storage', 'sdk', 'sandbox'],
+  plugins: ['protocol', 'sdk', 'sandbox'],
+  activities: ['plugins', 'protocol', 'storage', 'sdk', 'sandbox'],
   sandbox: ['protocol', 'storage', 'sdk'],
   storage: ['protocol'],
   api: ['protocol', 'storage'],
-  worker: ['workflows', 'activities', 'sandbox', 'storage', 'sdk', 'protocol'],
+  worker: ['workflows', 'activities', 'plugins', 'sandbox', 'storage', 'sdk', 'protocol'],
   sdk: ['protocol'],
   dashboard: ['sdk', 'protocol'],
 };

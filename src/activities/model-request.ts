@@ -1,5 +1,6 @@
 // One model call, as the agent's settings and its `prepareMessages`, `prepareStep` and `run` want it.
 import { streamText, type LanguageModel, type ModelMessage, type PrepareStepResult } from 'ai';
+import { withoutStandIns, withSkillList } from '../plugins/index.js';
 import { mergeDeep } from '../protocol/merge.js';
 import { SDK_SETTINGS } from '../sdk/agent-schema.js';
 import type { Context } from '../sdk/context.js';
@@ -37,10 +38,11 @@ export async function modelRequest(
     });
   }
   const { instructions } = agent;
-  const system =
+  // `defineAgent` has made a function of a prompt.
+  const system = (
     typeof instructions === 'function'
       ? await hooks.everyTry(`instructions-${stepNumber}`, async (context) => instructions(context))
-      : instructions;
+      : instructions) as NonNullable<PrepareStepResult>['system'];
   const step = agent.prepareStep ? await preparedStep(turn, agent, planned!, messages) : {};
   // A fallback takes over from whichever model has failed.
   const model = planned === agent.model ? (step.model ?? planned) : planned;
@@ -48,11 +50,11 @@ export async function modelRequest(
   const start: ModelRequest['start'] = (signal, context) => {
     const { tools, ...settings } = {
       ...definedOf(Object.fromEntries(SDK_SETTINGS.map((name) => [name, agent[name]]))),
-      system,
       messages,
       ...definedOf(step),
+      system: withSkillList(step.system ?? system, agent, step.activeTools ?? agent.activeTools),
       ...(model && { model }),
-      tools: toolsToDeclare(agent, context, attempt.log),
+      tools: withoutStandIns(toolsToDeclare(agent, context, attempt.log)),
       providerOptions: mergeDeep(agent.providerOptions, step.providerOptions),
       experimental_context: authorContextOf(agent, turn.view),
       experimental_download: agent.experimental_download ?? publicDownloads(signal),

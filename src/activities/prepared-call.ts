@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { ModelMessage } from 'ai';
 import { LRUCache } from 'lru-cache';
+import { withMcpTools, withStandIns } from '../plugins/index.js';
 import type { Answered } from '../protocol/answers.js';
 import { steeredBy } from '../protocol/data-parts.js';
 import type { TurnRef } from '../protocol/ids.js';
@@ -8,6 +9,7 @@ import { SDK_SETTINGS } from '../sdk/agent-schema.js';
 import type { Agent } from '../sdk/define-agent.js';
 import { parseWith, timeoutsIn } from './context/surroundings.js';
 import type { TurnView } from './context/turn-view.js';
+import type { Draft } from './draft.js';
 import { copyOfPrompt, historyPrompt } from './prompt.js';
 import { defaultCondition } from './stop-conditions.js';
 
@@ -27,13 +29,22 @@ interface Call {
   view: TurnView;
   clientData: unknown;
   answered?: Answered;
+  draft?: Draft;
 }
 
-/** The agent as its `prepareCall` wants it for one turn. The call's options are the client data. */
-export async function preparedCall(
-  { sessionId, turn }: TurnRef,
-  call: Call,
-): Promise<PreparedCall> {
+/** The agent as one turn has it: with its MCP servers' tools, and as its `prepareCall` wants it. */
+export async function preparedCall(turn: TurnRef, call: Call): Promise<PreparedCall> {
+  if (!call.agent.mcpServers) return askAgent(turn, call);
+  const { view, answered, draft } = call;
+  const replies = [answered?.base, draft?.reply.message].flatMap((reply) => reply ?? []);
+  const messages = [...view.historyBeforeReply, ...replies];
+  const agent = withStandIns(await withMcpTools(call.agent), messages);
+  const prepared = await askAgent(turn, { ...call, agent });
+  return { ...prepared, agent: withStandIns(prepared.agent, messages) };
+}
+
+/** The call's options are the client data. */
+async function askAgent({ sessionId, turn }: TurnRef, call: Call): Promise<PreparedCall> {
   const { agent, clientData } = call;
   if (!agent.prepareCall) return { agent };
   const key = `${sessionId}/${turn}`;

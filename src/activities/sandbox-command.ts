@@ -1,5 +1,5 @@
-// A call of `bash`. The command belongs to its host and not to an attempt, so any attempt may come
-// back to it, and none needs to stay.
+// A call of `bash` or of a skill's script. The command belongs to its host and not to an attempt,
+// so any attempt may come back to it, and none needs to stay.
 import { createHash } from 'node:crypto';
 import type { Tool } from 'ai';
 import { RequestError, SupersededError } from '../protocol/errors.js';
@@ -10,13 +10,14 @@ import { commandPlan } from '../sandbox/host/plan.js';
 import type { Resident } from '../sandbox/host/resident.js';
 import type { SandboxHost } from '../sandbox/host/sandbox-host.js';
 import {
+  commandOf,
   MODEL_OUTPUT_BYTES,
   outputFor,
-  requestOf,
   RUNS_COMMAND,
   type CommandOutput,
 } from '../sdk/sandbox-tools.js';
 import type { SandboxSender } from '../sdk/sandbox.js';
+import { FinalError } from '../sdk/tool-errors.js';
 import type { SessionRecord, TurnRecord } from '../storage/records.js';
 import { hostQueue, liveHosts } from '../storage/sandbox-hosts.js';
 import { placeCall } from '../storage/tool-calls.js';
@@ -39,6 +40,7 @@ export interface CommandCall {
   record: TurnRecord;
   claimsJson: string | undefined;
   toolCallId: string;
+  tool: Tool;
   input: unknown;
   results: ToolResults;
 }
@@ -81,6 +83,7 @@ export async function runCommand(call: CommandCall): Promise<ToolWait | undefine
       : undefined;
   }
   if (end.error instanceof SupersededError) throw end.error;
+  if (FinalError.isInstance(end.error)) return results.fail(end.error).then(() => undefined);
   const refusal = host.refusalOf(end.error);
   if (refusal.code === 'service_unavailable') throw retryAfter(RETRY_MS, refusal.message);
   await results.fail(refusal);
@@ -106,7 +109,7 @@ export async function stopCommand(
 }
 
 async function follow(
-  { attempt, record, toolCallId, input, results }: CommandCall,
+  { attempt, record, toolCallId, tool, input, results }: CommandCall,
   host: SandboxHost,
   resident: Resident,
   sender: SandboxSender,
@@ -116,8 +119,9 @@ async function follow(
   // With the boot, because a power cut may have taken the record of a command that has run.
   const place = `${resident.record.sandboxId}-${resident.record.epoch}-${currentBoot()}`;
   const id = commandIdOf(claim);
-  const request = requestOf(input as never);
   const isNew = !box.commands.has(id);
+  // One that has started is found by its id, also if a deploy has removed its script since.
+  const request = isNew ? await commandOf(tool, input) : { command: '' };
 
   if (isNew && record.calls[claim.call]!.place !== place) {
     const placed = await persist(() => placeCall(runtime.db, claim, place));

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Tool } from 'ai';
+import { withMcpTools } from '../plugins/index.js';
 import { SupersededError } from '../protocol/errors.js';
 import { everturnMetadata, type Reply } from '../protocol/reply.js';
 import type { ToolRequest, ToolWait } from '../protocol/workflow.js';
@@ -58,7 +59,8 @@ export async function runTool(attempt: ToolAttempt): Promise<ToolWait | void> {
   const turn = await persist(() => runtime.turns.load(session, record));
   const stored = turn.segments.at(-1)!.calls[claim.call]!;
   const agent = agentOf(runtime, session);
-  const policy = policyOf(agent, stored.toolName, findTool(agent, stored.toolName)?.execute);
+  const equipped = await withMcpTools(agent);
+  const policy = policyOf(equipped, stored.toolName, findTool(equipped, stored.toolName)?.execute);
   const results = new ToolResults(attempt, stored.toolCallId, record);
   const call: OpenCall = { ...stored, attempt, session, record, turn, policy, results };
   if (state.waitId) return attendWait(call, state.waitId);
@@ -81,7 +83,7 @@ export async function runTool(attempt: ToolAttempt): Promise<ToolWait | void> {
     const tool = findTool(prepared.agent, call.toolName);
     if (tool && runsCommand(tool)) {
       const { input } = replyOf(turn).toolInStep(call.toolCallId)!;
-      return runCommand({ ...call, claimsJson: turn.claimsJson, input });
+      return runCommand({ ...call, claimsJson: turn.claimsJson, tool, input });
     }
     if (tool?.execute) return run(call, around, prepared, tool);
   }

@@ -19,6 +19,7 @@ import { controlRoutes } from './routes/control-routes.js';
 import { healthRoutes } from './routes/health-routes.js';
 import { installationRoutes } from './routes/installation-routes.js';
 import { logRoutes } from './routes/log-routes.js';
+import { promptRoutes } from './routes/prompt-routes.js';
 import { recordRoutes } from './routes/record-routes.js';
 import { sandboxRoutes } from './routes/sandbox-routes.js';
 import { scheduleRoutes } from './routes/schedule-routes.js';
@@ -45,6 +46,7 @@ export function createApp(context: ApiContext): Express {
     ...sandboxRoutes(context, agents),
     ...waitRoutes(context),
     ...scheduleRoutes(context, intake),
+    ...promptRoutes(context),
   ];
   routes.push(openApiRoute(routes));
 

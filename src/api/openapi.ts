@@ -14,6 +14,8 @@ const PATH_PARAMETERS: Record<string, string> = {
   wait: "The wait's id",
   hook: "The hook's name",
   schedule: "The schedule's id",
+  prompt: "The prompt's id",
+  version: "A version of the prompt",
   pass: 'From `snapshot-url`',
 };
 

@@ -55,7 +55,7 @@ export class Call<
     return this.res.locals.caller as Caller;
   }
 
-  param(name: 'session' | 'agent' | 'pass' | 'message' | 'command' | 'wait' | 'hook' | 'schedule'): string {
+  param(name: 'session' | 'agent' | 'pass' | 'message' | 'command' | 'wait' | 'hook' | 'schedule' | 'prompt' | 'version'): string {
     return String(this.req.params[name]);
   }
 

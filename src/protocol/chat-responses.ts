@@ -7,6 +7,7 @@ import {
   waitingMessageSchema,
 } from './control.js';
 import { jsonObjectSchema } from './fields.js';
+import { promptUseSchema } from './prompts.js';
 import { usageSchema } from './usage.js';
 import type { RelayedCall } from './waits.js';
 
@@ -157,6 +158,8 @@ export const turnUsageSchema = z.object({
   /** With the calls of compaction and of sub-agents, which are not among `steps`. */
   usage: usageSchema,
   steps: z.array(z.object({ model: z.string(), usage: usageSchema })),
+  /** The versions that it has used. */
+  prompts: z.array(promptUseSchema).optional(),
 });
 export type TurnUsage = z.infer<typeof turnUsageSchema>;
 

@@ -16,6 +16,7 @@ export const ERROR_STATUS = {
   file_not_found: 404,
   wait_not_found: 404,
   schedule_not_found: 404,
+  prompt_not_found: 404,
   agent_mismatch: 409,
   busy: 409,
   not_pending: 409,

@@ -2,7 +2,9 @@ import { z } from 'zod';
 import { busyModeSchema } from '../protocol/control.js';
 import { MAX_TIMER_MS } from '../protocol/limits.js';
 import { envSchema, networkSchema, portSchema } from '../protocol/sandbox.js';
+import { isPrompt } from './define-prompt.js';
 import { HOOK_NAMES } from './hooks.js';
+import { mayPlugIn, mcpServersSchema, skillsSchema } from './plugins.js';
 
 /** Settings that go to the AI SDK as they are. */
 export const SDK_SETTINGS = [
@@ -198,6 +200,9 @@ const agentFields = z
     storage: z.looseObject({ load: functionSchema, save: functionSchema }),
     tasks: z.record(z.string(), functionSchema),
     sandbox: sandboxSchema,
+    mcpServers: mcpServersSchema,
+    skills: skillsSchema,
+    prompts: z.array(z.custom(isPrompt, 'must be the result of definePrompt()')),
   })
   .partial()
   .extend(commonFields);
@@ -210,7 +215,7 @@ const agentSchema = agentFields.superRefine((fields, context) => {
 
   for (const map of ['toolPolicies', 'needsApproval'] as const) {
     for (const name of Object.keys(fields[map] ?? {}))
-      if (!Object.hasOwn(tools, name) && !given('prepareCall'))
+      if (!Object.hasOwn(tools, name) && !given('prepareCall') && !mayPlugIn(name, fields))
         refuse('names no tool of this agent', map, name);
   }
   if (!given('model')) {
@@ -224,7 +229,7 @@ const agentSchema = agentFields.superRefine((fields, context) => {
       refuse('needs a "model" or "summarize", as the agent has no model', 'compaction');
   }
   if (typeof fields.instructions === 'function' && given('prepareCall'))
-    refuse('cannot be a function beside "prepareCall", which can return them', 'instructions');
+    refuse('cannot be a function or a prompt beside "prepareCall", which can return them', 'instructions');
   if (given('actionSchema') && !given('onAction')) refuse('needs "onAction"', 'actionSchema');
   if (given('shareState') && !given('stateSchema')) refuse('needs "stateSchema"', 'shareState');
   if (given('storage') && given('hydrateMessages'))

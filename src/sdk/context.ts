@@ -1,6 +1,7 @@
 import type { ModelMessage, UIMessageChunk } from 'ai';
 import type { Schedule, ScheduleOptions } from '../protocol/schedules.js';
 import type { WaitInfo } from '../protocol/waits.js';
+import type { Prompt, PromptArguments } from './define-prompt.js';
 import type {
   AgentShape,
   ClaimsOf,
@@ -136,6 +137,8 @@ interface TypedContext<
   inject(this: void, messages: string | ModelMessage[]): void;
   /** Runs a task beside the next model call, and again if a crash cuts it off. */
   defer<Input>(this: void, task: (input: Input, context: never) => unknown, input: Input): void;
+  /** Renders one of the agent's `prompts`, in the version that this turn used first. */
+  prompt<Variables>(this: void, prompt: Prompt<Variables>, ...variables: PromptArguments<NoInfer<Variables>>): Promise<string>;
   /** Holds for the rest of the session. */
   setTimeouts(this: void, timeouts: Timeouts & { turnTimeout?: number }): void;
   /** Ends the workflow run after this turn. The next input starts another. */

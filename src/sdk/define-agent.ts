@@ -13,8 +13,10 @@ import type { BusyMode } from '../protocol/control.js';
 import { checkAgentSettings, type SDK_SETTINGS } from './agent-schema.js';
 import type { Compaction } from './compaction.js';
 import type { Context, Timeouts } from './context.js';
+import { withPromptInstructions, type Prompt } from './define-prompt.js';
 import type { Awaitable, Hooks } from './hooks.js';
-import type { AgentShape, AllTools, MetadataOf, NoSandbox, Schema, StateOf } from './inference.js';
+import type { AgentShape, AllTools, McpTools, MetadataOf, NoSandbox, Schema, StateOf } from './inference.js';
+import type { McpServer, Skills } from './plugins.js';
 import { withSandboxTools } from './sandbox-tools.js';
 import type { SandboxSettings } from './sandbox.js';
 import type { SubAgentLimits } from './sub-agent.js';
@@ -59,7 +61,9 @@ interface OwnSettings<Tools extends ToolSet, Shape> {
   /** Required, unless the agent has `run`. */
   model?: LanguageModel;
   /** A function is asked before each model call. */
-  instructions?: Instructions | InstructionsFor<Shape>;
+  instructions?: Instructions | InstructionsFor<Shape> | Prompt<Record<never, never>>;
+  /** Those that `context.prompt` may render, and an operator override. */
+  prompts?: Prompt[];
   /** Makes each step's model call, in place of Everturn. */
   run?(event: RunEvent<Tools>, context: Context<Shape>): Awaitable<RunResult>;
   /** Tried in order when the retries of the model before have run out. */
@@ -124,7 +128,7 @@ export type AgentSettings<
   CallOptions = unknown,
 > = Shape &
   Pick<SdkSettings<Tools, CallOptions>, CallKey | 'tools'> &
-  NoInfer<SettingsFor<AllTools<Tools, Shape>, Shape & { tools?: Tools }>>;
+  NoInfer<SettingsFor<AllTools<Tools, Shape> & McpTools<Shape>, Shape & { tools?: Tools }>>;
 
 export type Agent<
   Tools extends ToolSet = ToolSet,
@@ -141,6 +145,8 @@ interface Schemas<
   Data,
   Metadata,
   Sandbox extends string,
+  Servers,
+  SkillsGiven,
 > {
   /** An object. Its defaults are a new session's state. */
   stateSchema?: State;
@@ -157,6 +163,10 @@ interface Schemas<
   /** Gives each session a workspace, and the model tools for it. `{}` will do. */
   // Its keys tell whether it is given. Unlike its type, they are known before its functions are typed.
   sandbox?: SandboxSettings & { [Key in Sandbox]?: unknown };
+  /** By name. The model gets their tools beside the agent's own. */
+  mcpServers?: Servers;
+  /** Folders with a `SKILL.md`, which the model loads when it needs one. */
+  skills?: SkillsGiven;
 }
 
 /** Defines an agent for `everturn dev` and `everturn worker`. Throws on a setting it cannot use. */
@@ -172,20 +182,24 @@ export function defineAgent<
   Metadata extends Schema | undefined = undefined,
   CallOptions = never,
   Sandbox extends keyof SandboxSettings | NoSandbox = NoSandbox,
+  const Servers extends Record<string, McpServer> | undefined = undefined,
+  SkillsGiven extends Skills | undefined = undefined,
 >(
   settings: AgentSettings<
     Tools,
-    Schemas<State, Shared, Claims, ClientData, Action, Data, Metadata, Sandbox>,
+    Schemas<State, Shared, Claims, ClientData, Action, Data, Metadata, Sandbox, Servers, SkillsGiven>,
     CallOptions
   >,
 ): Agent<
   Tools,
-  Schemas<State, Shared, Claims, ClientData, Action, Data, Metadata, Sandbox>,
+  Schemas<State, Shared, Claims, ClientData, Action, Data, Metadata, Sandbox, Servers, SkillsGiven>,
   CallOptions
 > {
-  const all = settings?.sandbox
-    ? { ...settings, ...(withSandboxTools(settings) as object) }
-    : settings;
+  const all = settings && {
+    ...settings,
+    ...(settings.sandbox && (withSandboxTools(settings) as object)),
+    ...withPromptInstructions(settings),
+  };
   checkAgentSettings(all);
   return Object.freeze({ ...all, [AGENT]: true });
 }

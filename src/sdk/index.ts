@@ -81,3 +81,6 @@ export { subAgent, type SubAgentLimits, type SubAgentOptions, type SubAgentOutpu
 export { workflowTool, type WorkflowToolSettings } from './workflow-tool.js';
 export { isStillWaiting, type MessageOrigin, type StillWaiting, type WaitInfo } from '../protocol/waits.js';
 export type { Schedule, ScheduleOptions } from '../protocol/schedules.js';
+export { definePrompt, type Prompt, type PromptSettings } from './define-prompt.js';
+export type { PromptUse } from '../protocol/prompts.js';
+export type { McpHttpServer, McpServer, McpStdioServer, Skills, SkillSettings, SkillTools } from './plugins.js';

@@ -1,7 +1,8 @@
 // The types that follow from an agent. Each takes `typeof agent`, or any object with its schemas.
-import type { FlexibleSchema, InferSchema, InferUITools, ToolSet, UIMessage, UITools } from 'ai';
+import type { FlexibleSchema, InferSchema, InferUITools, Tool, ToolSet, UIMessage, UITools } from 'ai';
 import type { ReplyMetadata } from '../protocol/chat-responses.js';
 import type { EverturnData } from '../protocol/data-parts.js';
+import type { McpServer, Skills, SkillTools } from './plugins.js';
 import type { SandboxTools } from './sandbox-tools.js';
 import type { SandboxSettings } from './sandbox.js';
 
@@ -18,6 +19,8 @@ export interface AgentShape {
   dataSchemas?: Record<string, Schema>;
   metadataSchema?: Schema;
   sandbox?: SandboxSettings;
+  mcpServers?: Record<string, McpServer>;
+  skills?: Skills;
 }
 
 type Field<Shape, Key extends keyof AgentShape> = Key extends keyof Shape
@@ -57,8 +60,25 @@ export type DataOf<Shape> = [Field<Shape, 'dataSchemas'>] extends [never]
 /** Stands for the keys of a `sandbox` that is not given. */
 export type NoSandbox = '~none';
 
-/** An agent's own tools, and those of its sandbox. */
-export type AllTools<Tools extends ToolSet, Shape> = NoSandbox extends keyof Field<Shape, 'sandbox'>
+/** An agent's own tools, and those of its sandbox and its skills. */
+export type AllTools<Tools extends ToolSet, Shape> = [Field<Shape, 'skills'>] extends [never]
+  ? WithSandbox<Tools, Shape>
+  : string extends keyof Tools
+    ? Tools
+    : WithSandbox<Tools, Shape> & Omit<SkillTools, keyof Tools>;
+
+type PrefixOf<Servers> = {
+  [Name in keyof Servers & string]: Servers[Name] extends { prefix: infer Prefix extends string }
+    ? Prefix
+    : `${Name}_`;
+}[keyof Servers & string];
+
+/** The tools of its MCP servers, of which only the prefixes are known before they are asked. */
+export type McpTools<Shape> = [Field<Shape, 'mcpServers'>] extends [never]
+  ? unknown
+  : Record<`${PrefixOf<Field<Shape, 'mcpServers'>>}${string}`, Tool>;
+
+type WithSandbox<Tools extends ToolSet, Shape> = NoSandbox extends keyof Field<Shape, 'sandbox'>
   ? Tools
   : string extends keyof Tools
     ? Tools

@@ -3,6 +3,7 @@ import { ServiceUnavailableError } from '../protocol/errors.js';
 import type { SessionRef } from '../protocol/ids.js';
 import type { AddressRecord } from './api-address.js';
 import type { MailboxRecord } from './mailboxes.js';
+import type { PromptRecord, PromptVersionRecord } from './prompts.js';
 import type {
   AgentRecord,
   MessageRecord,
@@ -112,6 +113,10 @@ const addressSchema = schemaOf({ v: Number, taskQueue: String }, 'apiAddresses')
   { taskQueue: 1 },
   { unique: true },
 );
+const ofPrompt = { v: Number, tenant: String, taskQueue: String, promptId: String, version: String };
+const promptKey = { tenant: 1, taskQueue: 1, promptId: 1 } as const;
+const promptSchema = schemaOf({ ...ofPrompt, setAt: Date }, 'prompts').index(promptKey, { unique: true });
+const promptVersionSchema = schemaOf(ofPrompt, 'promptVersions').index({ ...promptKey, version: 1 }, { unique: true });
 
 /**
  * The MongoDB connection and its models. Queries ahead of a turn's first token use a model's
@@ -164,6 +169,12 @@ export class Database {
   get addresses(): Model<AddressRecord> {
     return this.model('ApiAddress');
   }
+  get prompts(): Model<PromptRecord> {
+    return this.model('Prompt');
+  }
+  get promptVersions(): Model<PromptVersionRecord> {
+    return this.model('PromptVersion');
+  }
   get files(): mongoose.mongo.GridFSBucket {
     if (!this.bucket) throw new ServiceUnavailableError('MongoDB');
     return this.bucket;
@@ -194,6 +205,8 @@ export class Database {
       Mailbox: mailboxSchema,
       Schedule: scheduleSchema,
       ApiAddress: addressSchema,
+      Prompt: promptSchema,
+      PromptVersion: promptVersionSchema,
     };
     await Promise.all(
       Object.entries(schemas).map(([name, schema]) =>

@@ -4,13 +4,16 @@ import { createActivities } from '../activities/index.js';
 import type { Definition, Runtime } from '../activities/runtime.js';
 import { modelNames } from '../activities/step-usage.js';
 import { TurnLoader } from '../activities/turn-loader.js';
+import { Plugins } from '../plugins/index.js';
 import type { AgentSummary } from '../protocol/chat-responses.js';
 import type { WorkerSettings } from '../protocol/settings.js';
 import type { Plan } from '../sandbox/host/plan.js';
 import { isAgent } from '../sdk/define-agent.js';
 import { REGISTER_EVERY_MS, registerAgents } from '../storage/agents.js';
+import { registerPrompts } from '../storage/prompts.js';
 import { Services, waitForService } from '../storage/services.js';
 import { listenForStops } from '../storage/stop-notices.js';
+import { promptsOf } from './agent-prompts.js';
 import { checkedPlans, hostSandboxes } from './host-sandboxes.js';
 import { repeat } from './repeat.js';
 import { clean, CLEAN_EVERY_MS, sweep, SWEEP_EVERY_MS } from './sweeper.js';
@@ -35,8 +38,8 @@ export function startWorker(
   const services = new Services(settings);
   const closing = new AbortController();
   const { signal } = closing;
-  const register = (): Promise<void> =>
-    registerAgents(services.db, settings.taskQueue, agents.map(summarize));
+  const definitions = new Map(agents.map((agent) => [agent.id, agent]));
+  const plugins = new Plugins(log);
   const { taskQueue, sandboxHostTimeoutMs: hostTimeoutMs } = settings;
   const runtime: Runtime = {
     definitions,
@@ -55,7 +58,15 @@ export function startWorker(
   let fault: unknown;
   let plans = new Map<string, Plan>();
 
+  async function register(): Promise<void> {
+    await registerPrompts(services.db, taskQueue, promptsOf(agents));
+    await registerAgents(services.db, taskQueue, [...definitions.values()].map(summarize));
+  }
+
   async function start(): Promise<Worker> {
+    // A clash is a mistake in the agents, and must not look like an outage.
+    promptsOf(agents);
+    for (const agent of agents.filter(isAgent)) definitions.set(agent.id, await plugins.equip(agent));
     plans = await checkedPlans(runtime, log);
     await services.prepare(log, signal);
     const worker = await waitForService('Temporal', settings.temporalAddress, { log, signal }, () =>
@@ -101,7 +112,7 @@ export function startWorker(
     })
     .finally(() => {
       closing.abort();
-      return services.close();
+      return Promise.all([plugins.close(), services.close()]);
     });
 
   return {

@@ -10,6 +10,7 @@ import type { TurnContext } from '../../sdk/tool-context.js';
 import { asJson } from '../as-json.js';
 import type { Effects } from './effects.js';
 import { historyFor } from './history-edits.js';
+import { renderPrompt, type TemplateOf } from './render-prompt.js';
 import { changesBetween, type State } from './state-changes.js';
 import type { TurnView } from './turn-view.js';
 import { checkedWrite, isTransient, lastOfEach } from './writes.js';
@@ -23,6 +24,7 @@ export interface Surroundings {
   clientData: unknown;
   callSandbox: CallSandbox;
   arrange: (idempotencyKey: string, invocation: Pick<Invocation, 'waiting'>) => Arrangements;
+  templateOf?: TemplateOf;
   /** Undefined until it has begun. */
   reply: () => UIMessage | undefined;
   show: (chunk: UIMessageChunk) => void;
@@ -92,6 +94,7 @@ export class OpenContext {
       merge: (stream) => this.merge(stream),
       inject: (messages) => this.inject(messages),
       defer: (task, input) => this.defer(task, input),
+      prompt: (prompt, ...[variables]) => renderPrompt(around, prompt, variables, signal),
       setTimeouts: (timeouts) => {
         checkTimeouts(timeouts);
         this.flags.timeouts = { ...this.flags.timeouts, ...asJson(timeouts) };

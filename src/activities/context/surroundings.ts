@@ -1,12 +1,8 @@
-import { asSchema } from 'ai';
-import { z } from 'zod';
-import { errorText } from '../../protocol/errors.js';
 import type { Claims } from '../../protocol/input.js';
 import { isPlainObject } from '../../protocol/merge.js';
 import type { Timeouts } from '../../sdk/context.js';
 import type { Agent } from '../../sdk/define-agent.js';
 import type { Schema } from '../../sdk/inference.js';
-import { FinalError } from '../../sdk/tool-errors.js';
 import { within } from '../../storage/database.js';
 import type { SessionRecord, TurnRecord } from '../../storage/records.js';
 import { asJson } from '../as-json.js';
@@ -15,8 +11,10 @@ import { turnContext } from '../turn-context.js';
 import type { LoadedTurn } from '../turn-loader.js';
 import { arrangementsOf } from './arrangements.js';
 import type { Surroundings } from './open-context.js';
+import { parseWith } from './parse-with.js';
 import { callSandboxOf } from './sandbox.js';
 import type { State } from './state-changes.js';
+import { templatesOf } from './turn-prompts.js';
 import { TurnView } from './turn-view.js';
 
 /** `refusal` says why the turn cannot use its claims, its client data or its state. */
@@ -31,6 +29,7 @@ export async function surroundingsOf(
     agent,
     ids: turnContext(session, { turn: record.turn, claimsJson: turn.claimsJson }),
     view: new TurnView(turn),
+    templateOf: templatesOf(runtime, record),
     callSandbox: callSandboxOf(runtime, agent, { ...within(session), claimsJson: turn.claimsJson }),
     arrange: arrangementsOf(runtime, agent, session, turn),
     initialState: {} as State,
@@ -62,16 +61,7 @@ async function initialStateOf(schema: Schema): Promise<State> {
   throw new TypeError('`stateSchema` must describe an object.');
 }
 
-/** Throws an error that names the first bad field, and is safe to show. */
-export async function parseWith(schema: Schema, value: unknown, name: string): Promise<unknown> {
-  const result = await asSchema(schema).validate?.(structuredClone(value));
-  if (!result || result.success) return result ? result.value : value;
-  type Issues = { path?: PropertyKey[]; message?: string }[];
-  const { error } = result;
-  const issues = [(error as { issues?: Issues }).issues, error.cause].find(Array.isArray);
-  const [{ path = [], message = errorText(error) } = {}] = (issues ?? []) as Issues;
-  throw new FinalError(`${z.core.toDotPath([name, ...path])}: ${message}`);
-}
+export { parseWith };
 
 /** The agent's, unless the session has changed them. */
 export function timeoutsOf({ agent, view }: Pick<Surroundings, 'agent' | 'view'>): Timeouts {

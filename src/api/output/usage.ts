@@ -1,7 +1,8 @@
 import type { TurnUsage, UsagePage } from '../../protocol/chat-responses.js';
 import type { Database } from '../../storage/database.js';
 import { turnsUpTo } from '../../storage/inbox.js';
-import type { SessionRecord, TurnRecord } from '../../storage/records.js';
+import type { PromptedTurn } from '../../storage/prompts.js';
+import type { SessionRecord } from '../../storage/records.js';
 import { usageOf } from '../../storage/turns.js';
 
 export async function usagePage(
@@ -17,7 +18,7 @@ export async function usagePage(
   };
 }
 
-export function turnUsage(record: TurnRecord): TurnUsage {
+export function turnUsage(record: PromptedTurn): TurnUsage {
   const { turn, replyId, outcome, steps, skipped } = record;
   return {
     turn,
@@ -26,5 +27,6 @@ export function turnUsage(record: TurnRecord): TurnUsage {
     endedBy: outcome?.status === 'completed' ? outcome.endedBy : undefined,
     usage: usageOf(record),
     steps: steps.map(({ modelId, usage }) => ({ model: modelId, usage })),
+    prompts: record.prompts,
   };
 }

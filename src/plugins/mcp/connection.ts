@@ -18,7 +18,7 @@ const UNREACHED: unknown[] = ['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN', 'UND_ERR
 interface Failure {
   statusCode?: number;
   code?: unknown;
-  cause?: { code?: unknown };
+  cause?: { name?: string; code?: unknown };
 }
 
 /** A server as all agents and sessions of a process share it. It is reopened when next needed. */
@@ -54,6 +54,9 @@ export class McpConnection {
     } catch (error) {
       const { statusCode = 0, code, cause } = error as Failure;
       if (typeof code === 'number' && code !== BROKEN_OFF) throw new FinalError(errorText(error));
+      // Such as audio, which @ai-sdk/mcp refuses.
+      if (cause?.name === 'ZodError')
+        throw new FinalError('The tool ran, but its result is of a kind that cannot be read.');
       if (!signal.aborted)
         this.log.warn({ mcpServer: name, tool, reason: reasonOf(error) }, 'MCP call failed');
       // A server that has restarted no longer knows the session. The SDK's says so with 400.
@@ -66,7 +69,7 @@ export class McpConnection {
       if (statusCode >= 400 && statusCode < 500)
         throw new FinalError(`The MCP server "${name}" refused the call with ${statusCode}.`);
       throw new Error(
-        `The MCP server "${name}" gave no answer that could be read. The outcome is unknown: the call may have taken effect.`,
+        `The MCP server "${name}" gave no answer. The outcome is unknown: the call may have taken effect.`,
         { cause: error },
       );
     }

@@ -6,6 +6,7 @@ import { ChatHandle } from './chat-handle.js';
 import { hasCode } from './errors.js';
 import { Http, type ConnectionOptions } from './http.js';
 import { Log } from './logs.js';
+import { Prompts } from './prompts.js';
 import { SandboxHandle } from './sandbox-handle.js';
 import { Sessions, type CreateSessionOptions, type TokenOptions } from './sessions.js';
 import { SchedulesHandle, WaitsHandle } from './wait-handles.js';
@@ -27,11 +28,13 @@ export interface SessionLogs<Output> {
 /** A client for Node, browsers and edge runtimes. It repeats requests safely, and resumes streams. */
 export class Everturn {
   readonly sessions: Sessions;
+  readonly prompts: Prompts;
   private readonly http: Http;
 
   constructor(options: ConnectionOptions) {
     this.http = new Http(() => options);
     this.sessions = new Sessions(this.http);
+    this.prompts = new Prompts(this.http);
   }
 
   /**
