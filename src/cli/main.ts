@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { DEFAULT_SETTINGS } from '../protocol/settings.js';
 import type { ApiOptions } from './commands/api.js';
+import type { CheckOptions } from './commands/check.js';
 import type { DevOptions } from './commands/dev.js';
 import type { WorkerOptions } from './commands/worker.js';
 import { packageFile } from './package-files.js';
@@ -13,7 +14,7 @@ const { version, description } = JSON.parse(readFileSync(packageFile('package.js
   description: string;
 };
 
-const AGENTS = ['--agents <file>', 'a file whose default export is one agent or an array'] as const;
+const AGENTS = ['--agents <file>', 'a JSON file, or a module that exports agents'] as const;
 const PORT = ['--port <number>', `port to listen on (default: ${DEFAULT_SETTINGS.port})`] as const;
 const HOST = [
   '--host <address>',
@@ -47,5 +48,16 @@ program
   .description('run agents')
   .requiredOption(...AGENTS)
   .action((options: WorkerOptions) => runCommand(() => import('./commands/worker.js'), options));
+
+program
+  .command('check')
+  .description('load an agents file and list its agents, without starting anything')
+  .requiredOption(...AGENTS)
+  .action((options: CheckOptions) => runCommand(() => import('./commands/check.js'), options));
+
+program
+  .command('schema')
+  .description('print the JSON Schema of an agents file')
+  .action(() => runCommand(() => import('./commands/schema.js'), {}));
 
 await program.parseAsync();

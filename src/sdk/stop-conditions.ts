@@ -11,7 +11,7 @@ interface StepFacts {
 export type Condition = (options: { steps: readonly StepFacts[] }) => boolean;
 
 /** The name is what a turn records as `endedBy`. */
-function named(name: string, condition: Condition): Condition {
+export function named(name: string, condition: Condition): Condition {
   return Object.defineProperty(condition, 'name', { value: name });
 }
 

@@ -6,13 +6,18 @@ import { errorText, SetupError } from '../protocol/errors.js';
 import { isAgent } from '../sdk/define-agent.js';
 import { isSessionHandler } from '../sdk/define-session.js';
 
-const EXTENSIONS = ['.ts', '.mts', '.js', '.mjs'];
+const JSON_EXTENSIONS = ['.json', '.jsonc'];
+const EXTENSIONS = ['.ts', '.mts', '.js', '.mjs', ...JSON_EXTENSIONS];
 
-/** Loads the agents that a file exports by default. */
-export async function loadAgents(file: string): Promise<Definition[]> {
+/** Loads the agents that a module exports by default, or that a JSON file describes. */
+export async function loadAgents(file: string, onWarning?: (line: string) => void): Promise<Definition[]> {
   const path = resolve(file);
   const found = await stat(path).catch(() => undefined);
   if (!found?.isFile()) throw new SetupError(`There is no agents file at ${path}.`);
+  if (JSON_EXTENSIONS.includes(extname(path).toLowerCase())) {
+    const { loadJsonAgents } = await import('./json-agents/index.js');
+    return loadJsonAgents(path, { onWarning });
+  }
   if (!EXTENSIONS.includes(extname(path))) {
     throw new SetupError(
       `The agents file must be one of ${EXTENSIONS.join(', ')}, and ${path} is not.`,

@@ -29,7 +29,7 @@ export async function run(options: DevOptions, shutdown: AbortSignal): Promise<v
   const given = readDevSettings(process.env, options);
   const log = await createLogger(given.logLevel, true);
   logUnhandledRejections(log);
-  const agents = await loadAgents(options.agents);
+  const agents = await loadAgents(options.agents, (line) => log.warn(line));
   if (needBubblewrap(agents))
     await provideBubblewrap({ env: process.env, report, signal: shutdown });
   shutdown.throwIfAborted();

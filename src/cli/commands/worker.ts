@@ -12,7 +12,7 @@ export async function run(options: WorkerOptions, shutdown: AbortSignal): Promis
   const settings = readWorkerSettings(process.env);
   const log = await createLogger(settings.logLevel);
   logUnhandledRejections(log);
-  const agents = await loadAgents(options.agents);
+  const agents = await loadAgents(options.agents, (line) => log.warn(line));
   const report = (line: string): void => log.info(line);
   if (needBubblewrap(agents))
     await provideBubblewrap({ env: process.env, report, signal: shutdown });

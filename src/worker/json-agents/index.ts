@@ -1,0 +1,3 @@
+// `everturn/json`
+export { loadJsonAgents, type JsonAgentsOptions } from './load.js';
+export { agentsJsonSchema } from './schema.js';

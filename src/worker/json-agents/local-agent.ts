@@ -1,0 +1,66 @@
+// A local entry as a definition.
+import type { LanguageModel } from 'ai';
+import { defineAgent, type Agent } from '../../sdk/define-agent.js';
+import { SANDBOX_TOOLS } from '../../sdk/sandbox-tools.js';
+import { ANY_AGENT, delegatesOf, type Delegate } from './delegates.js';
+import type { Kit } from './equipment.js';
+import { mcpServersFor } from './mcp-servers.js';
+import { isListed, passes } from './name-lists.js';
+import type { LocalEntry } from './schema.js';
+import { barredSkillTools, namesSkillTool, SKILL_TOOLS, skillsOf } from './skills.js';
+import { stopConditionsOf } from './stops.js';
+
+const EXECUTION = {
+  sequential: 'sequential',
+  parallel_batch_approval: 'batch',
+  parallel_streaming: 'parallel',
+} as const;
+
+export function localAgent(
+  entry: LocalEntry,
+  [model, ...fallbackModels]: LanguageModel[],
+  kit: Kit,
+  delegates: Delegate[],
+): Agent {
+  const { sandbox } = kit;
+  const allowed = <Value>(all: Record<string, Value> = {}): Record<string, Value> =>
+    Object.fromEntries(
+      Object.entries(all).filter(([name]) => passes(name, entry.allowed_tools, entry.excluded_tools)),
+    );
+  const skills = skillsOf(entry, kit.skillFolders);
+  const mcpServers = mcpServersFor(entry, kit.mcpServers);
+  const agentTools = delegatesOf(entry, delegates);
+  const tools = {
+    ...(skills && barredSkillTools(entry, sandbox !== undefined)),
+    ...allowed(kit.tools),
+    ...agentTools,
+  };
+  const offered = { ...(sandbox && allowed(SANDBOX_TOOLS)), ...tools };
+
+  const asked = entry.needs_approval ?? [];
+  const needingApproval = [
+    ...Object.keys(offered).filter((name) => isListed(name, asked)),
+    ...(asked.includes(ANY_AGENT) ? Object.keys(agentTools) : []),
+    ...(Object.keys(SKILL_TOOLS) as (keyof typeof SKILL_TOOLS)[]).filter(
+      (name) => skills && namesSkillTool(asked, name) && (sandbox || name !== 'run_skill_script'),
+    ),
+  ];
+  const agent = defineAgent({
+    id: entry.id,
+    description: entry.description || entry.name || undefined,
+    model,
+    ...(fallbackModels.length > 0 && { fallbackModels }),
+    instructions: entry.system_prompt || undefined,
+    stopWhen: stopConditionsOf(entry),
+    toolExecution: EXECUTION[entry.tool_execution_mode ?? 'parallel_streaming'],
+    ...(Object.keys(tools).length > 0 && { tools }),
+    needsApproval: Object.fromEntries(needingApproval.map((name) => [name, true])),
+    ...(Object.keys(mcpServers).length > 0 && { mcpServers }),
+    ...(skills && { skills }),
+    ...(sandbox && { sandbox }),
+  }) as Agent;
+  // `sandbox` has brought all of its tools.
+  return sandbox
+    ? Object.freeze({ ...agent, tools: offered, toolPolicies: allowed(agent.toolPolicies) })
+    : agent;
+}
