@@ -43,7 +43,7 @@ describe('agents from a JSON file', () => {
   });
 
   it('are listed without the remote one, and the log has the warning', async () => {
-    const { agents } = await (await stack.fetch('/v1/agents')).json();
+    const { data: agents } = await (await stack.fetch('/api/v1/agents')).json();
     const described = Object.fromEntries(agents.map((agent: never) => [agent['id'], agent['description']]));
     assert.deepEqual([described.desk, described.helper, 'far' in described], ['Front desk', 'Looks things up.', false]);
     await stack.worker.logged(`${FILE}:26:7: agents[0].behavior_ids: Everturn does not act on this field`);
