@@ -5,6 +5,7 @@ import {
   Worker,
   type LogLevel,
   type LogMetadata,
+  type WorkerOptions,
 } from '@temporalio/worker';
 import type { Logger } from 'pino';
 import type { Activities } from '../activities/index.js';
@@ -15,11 +16,18 @@ const WORKFLOW_BUNDLE = fileURLToPath(new URL('../workflows.bundle.js', import.m
 /** Time for cancelled activities to hand over, after the grace time. */
 const HAND_OVER_MS = 5_000;
 
-let runtimeInstalled = false;
+export interface TemporalWorkerSettings extends WorkerSettings {
+  /** Makes the worker in place of `Worker.create`. It brings its own connection. */
+  createWorker?: (options: WorkerOptions & { activities: Activities }) => Promise<Worker>;
+}
 
-function installRuntime(log: Logger): void {
-  if (runtimeInstalled) return;
-  runtimeInstalled = true;
+let runtimeLog: Logger | undefined;
+
+/** A process has one Temporal runtime, which logs to the newest `log`. */
+export function installRuntime(log: Logger): void {
+  const installed = runtimeLog !== undefined;
+  runtimeLog = log;
+  if (installed) return;
   const write = (
     level: LogLevel,
     message: string,
@@ -28,7 +36,7 @@ function installRuntime(log: Logger): void {
     // A host's own queue is meant to have none.
     if (message.startsWith('No workflows registered')) return;
     const method = level === 'ERROR' ? 'error' : level === 'WARN' ? 'warn' : 'debug';
-    log[method]({ ...fields, err: error as unknown, taskToken: undefined }, message);
+    runtimeLog?.[method]({ ...fields, err: error as unknown, taskToken: undefined }, message);
   };
   const at =
     (level: LogLevel) =>
@@ -51,35 +59,37 @@ function installRuntime(log: Logger): void {
 
 /** On a host's own queue it runs no workflows. */
 export async function createTemporalWorker(
-  settings: WorkerSettings,
+  settings: TemporalWorkerSettings,
   activities: Activities,
   log: Logger,
   hostQueue?: string,
 ): Promise<Worker> {
   installRuntime(log);
+  const options = {
+    namespace: settings.temporalNamespace,
+    taskQueue: hostQueue ?? settings.taskQueue,
+    workflowBundle: hostQueue ? undefined : { codePath: WORKFLOW_BUNDLE },
+    activities,
+    maxConcurrentActivityTaskExecutions: settings.maxActivities,
+    maxCachedWorkflows: 500,
+    // They share one thread. A starved worker that took more would let each time out in its queue.
+    maxConcurrentWorkflowTaskExecutions: 10,
+    // Each open poll of a frozen worker swallows one task for a heartbeat timeout, so keep few.
+    maxConcurrentActivityTaskPolls: 2,
+    maxConcurrentWorkflowTaskPolls: 4,
+    nonStickyToStickyPollRatio: 0.5,
+    // A dead worker's sessions would otherwise wait 10 s for it.
+    stickyQueueScheduleToStartTimeout: '1s',
+    // A cancellation arrives only in the answer to a heartbeat.
+    maxHeartbeatThrottleInterval: Math.min(500, settings.heartbeatTimeoutMs / 10),
+    shutdownGraceTime: settings.shutdownGraceMs,
+    shutdownForceTime: settings.shutdownGraceMs + HAND_OVER_MS,
+  } satisfies WorkerOptions;
+  if (settings.createWorker) return settings.createWorker(options);
+
   const connection = await NativeConnection.connect({ address: settings.temporalAddress });
   try {
-    return await Worker.create({
-      connection,
-      namespace: settings.temporalNamespace,
-      taskQueue: hostQueue ?? settings.taskQueue,
-      workflowBundle: hostQueue ? undefined : { codePath: WORKFLOW_BUNDLE },
-      activities,
-      maxConcurrentActivityTaskExecutions: settings.maxActivities,
-      maxCachedWorkflows: 500,
-      // They share one thread. A starved worker that took more would let each time out in its queue.
-      maxConcurrentWorkflowTaskExecutions: 10,
-      // Each open poll of a frozen worker swallows one task for a heartbeat timeout, so keep few.
-      maxConcurrentActivityTaskPolls: 2,
-      maxConcurrentWorkflowTaskPolls: 4,
-      nonStickyToStickyPollRatio: 0.5,
-      // A dead worker's sessions would otherwise wait 10 s for it.
-      stickyQueueScheduleToStartTimeout: '1s',
-      // A cancellation arrives only in the answer to a heartbeat.
-      maxHeartbeatThrottleInterval: Math.min(500, settings.heartbeatTimeoutMs / 10),
-      shutdownGraceTime: settings.shutdownGraceMs,
-      shutdownForceTime: settings.shutdownGraceMs + HAND_OVER_MS,
-    });
+    return await Worker.create({ ...options, connection });
   } catch (error) {
     await connection.close();
     throw error;

@@ -102,7 +102,7 @@ function findInstaller(env: NodeJS.ProcessEnv): string | undefined {
   return [...onPath, env.MAMBA_EXE, env.CONDA_EXE].find((path) => path && isExecutable(path));
 }
 
-function cacheFolder(env: NodeJS.ProcessEnv): string {
+export function cacheFolder(env: NodeJS.ProcessEnv): string {
   if (env.EVERTURN_CACHE_DIR) return resolve(env.EVERTURN_CACHE_DIR);
   const usual = process.platform === 'darwin' ? 'Library/Caches' : '.cache';
   return resolve(env.XDG_CACHE_HOME || env.LOCALAPPDATA || join(homedir(), usual), 'everturn');

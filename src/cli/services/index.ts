@@ -14,6 +14,8 @@ export interface LocalServicesOptions {
   dataDir: string;
   /** Where addresses, PATH and the cache folder are taken from. */
   env: NodeJS.ProcessEnv;
+  /** Default: all three. */
+  only?: ServiceName[];
   /** Shows one line of progress. */
   report: (line: string) => void;
   /** Gives up installing or starting. Has no effect once the services are up. */
@@ -37,7 +39,7 @@ export interface LocalServices {
  * they answer. They end with `stop`, or with this process, however it ends.
  */
 export async function startLocalServices(options: LocalServicesOptions): Promise<LocalServices> {
-  const { env, report, signal, onCrash } = options;
+  const { env, only, report, signal, onCrash } = options;
   const folder = await claimDataFolder(options.dataDir);
   const locks: Lock[] = [folder];
   const services = new Map<ServiceName, Service>();
@@ -60,7 +62,9 @@ export async function startLocalServices(options: LocalServicesOptions): Promise
   const cancel = (): void => void stop();
 
   try {
-    const wanted = [TEMPORAL, MONGODB, REDIS].filter((kind) => !addressOf(kind));
+    const wanted = [TEMPORAL, MONGODB, REDIS].filter(
+      (kind) => !addressOf(kind) && (!only || only.includes(kind.name)),
+    );
     for (const [kind, source] of await findSources(wanted, options)) {
       const dataDir = join(folder.path, kind.name);
       const logFile = join(folder.path, 'logs', `${kind.name}.log`);

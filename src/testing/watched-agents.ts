@@ -1,0 +1,54 @@
+import type { LanguageModel } from 'ai';
+import type { Definition } from '../activities/runtime.js';
+import type { Context } from '../sdk/context.js';
+import { isAgent, type Agent } from '../sdk/define-agent.js';
+import { HOOK_NAMES } from '../sdk/hooks.js';
+import { MockModel } from './mock-model.js';
+
+export interface HookCall {
+  name: (typeof HOOK_NAMES)[number];
+  agentId: string;
+  chatId: string;
+  turn: number;
+  /** The hook's first argument. */
+  event: unknown;
+}
+
+export interface Watch {
+  /** Takes the place of the agents' models. */
+  model: MockModel | undefined;
+  onHook: (call: HookCall) => void;
+}
+
+/** A copy of the definition that reports its hooks' calls, and talks to the mock model. */
+export function watched(definition: Definition, { model, onHook }: Watch): Definition {
+  if (!isAgent(definition)) return definition;
+  const hooks = HOOK_NAMES.filter((name) => definition[name]).map((name) => [
+    name,
+    (event: never, context: Context): unknown => {
+      onHook({ name, agentId: definition.id, chatId: context.chatId, turn: context.turn, event });
+      return definition[name]!(event, context);
+    },
+  ]);
+  const agent = { ...definition, ...Object.fromEntries(hooks) } as Agent;
+  return model ? withMock(agent, model.for(agent.id)) : agent;
+}
+
+/** Wherever an agent can name a model, so that no test reaches a provider by oversight. */
+function withMock(agent: Agent, mock: MockModel): Agent {
+  const swap = (given: LanguageModel | undefined): LanguageModel | undefined =>
+    given === undefined || given instanceof MockModel ? given : mock;
+  const swapIn = <Holder>(holder: Holder): Holder => {
+    const { model } = (holder ?? {}) as { model?: LanguageModel };
+    return model ? { ...holder, model: swap(model) } : holder;
+  };
+  return {
+    ...swapIn(agent),
+    fallbackModels: agent.fallbackModels?.map((one) => swap(one)!),
+    compaction: swapIn(agent.compaction),
+    prepareCall: agent.prepareCall && (async (call) => swapIn(await agent.prepareCall!(call))),
+    prepareStep:
+      agent.prepareStep &&
+      (async (event, context) => swapIn(await agent.prepareStep!(event, context))),
+  };
+}
