@@ -7,16 +7,25 @@ import { handOverToNode, run, say } from './lib/project.js';
 
 const MOCHA = 'node_modules/mocha/bin/mocha.js';
 /** Tests mostly wait, so they run in lanes side by side, each on services of its own. */
-const LANES = [['test/failures'], ['test/control', 'test/loop', 'test/sandbox']];
+const LANES = [
+  ['test/failures'],
+  ['test/control', 'test/loop', 'test/sandbox'],
+  ['test/kit', 'test/time', 'test/in-process'],
+];
 /** These start many processes or move much data. `--long` runs them, and nothing else does. */
 const LONG_LANES = [
-  ['test/setup', 'test/upgrades'],
+  ['test/setup', 'test/upgrades', 'test/kit/runners.test.ts'],
   ['test/failures/sizes.test.ts'],
   ['test/failures/deploy.test.ts', 'test/sandbox/hosts.test.ts', 'test/examples'],
 ];
 
 await prepare();
-const env = { ...process.env, CHROMIUM_PATH: await provideChromium() };
+const env = {
+  ...process.env,
+  CHROMIUM_PATH: await provideChromium(),
+  // One pinned version of the time-skipping server on every machine. Its first test fetches it.
+  EVERTURN_TEST_SERVER: process.env.EVERTURN_TEST_SERVER || 'maven',
+};
 const args = process.argv.slice(2);
 const isLong = args.join() === '--long';
 if (args.length > 0 && !isLong) await handOverToNode([MOCHA, ...args], env);

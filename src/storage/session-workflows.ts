@@ -36,6 +36,7 @@ const QUERY_DEADLINE_MS = 1_500;
 const KEYWORD_TYPE = 2;
 const NOT_FOUND = 5;
 const ALREADY_EXISTS = 6;
+const UNIMPLEMENTED = 12;
 
 type Execution = Pick<WorkflowExecutionInfo, 'runId' | 'status' | 'startTime' | 'closeTime'>;
 
@@ -65,16 +66,16 @@ export class SessionWorkflows {
     const { operatorService } = this.connection;
     const namespace = this.settings.temporalNamespace;
     await this.call(async () => {
-      const { customAttributes } = await operatorService.listSearchAttributes({ namespace });
+      const listed = await operatorService.listSearchAttributes({ namespace }).catch(unlessLacking);
       const missing = Object.values(SEARCH_ATTRIBUTES).filter(
-        (name) => !(name in customAttributes),
+        (name) => !(name in (listed?.customAttributes ?? {})),
       );
       if (missing.length === 0) return;
       const searchAttributes = Object.fromEntries(missing.map((name) => [name, KEYWORD_TYPE]));
       await operatorService
         .addSearchAttributes({ namespace, searchAttributes })
         .catch((error: unknown) => {
-          if (!isGrpcServiceError(error) || Number(error.code) !== ALREADY_EXISTS) throw error;
+          if (!hasCode(error, ALREADY_EXISTS)) throw error;
         });
     });
   }
@@ -177,6 +178,10 @@ export class SessionWorkflows {
       await this.call(() =>
         this.connection.workflowService
           .deleteWorkflowExecution({ namespace, workflowExecution })
+          .catch((error: unknown) => {
+            unlessLacking(error);
+            return this.client.workflow.getHandle(workflowExecution.workflowId, runId).terminate();
+          })
           .catch(unlessGone),
       );
     }
@@ -191,11 +196,30 @@ export class SessionWorkflows {
       // Temporal's list lags behind, so the newest run is asked for by name.
       const newest = await this.client.workflow.getHandle(sessionId).describe().catch(unlessGone);
       const runs: Execution[] = newest ? [newest] : [];
-      for await (const run of this.client.workflow.list({ query: `WorkflowId = "${sessionId}"` })) {
+      for await (const run of this.listed(sessionId)) {
         if (run.runId !== newest?.runId && runs.push(run) > limit) break;
       }
       return runs.sort((a, b) => b.startTime.getTime() - a.startTime.getTime());
     });
+  }
+
+  private async *listed(workflowId: string): AsyncGenerator<Execution> {
+    const { workflow } = this.client;
+    try {
+      yield* workflow.list({ query: `WorkflowId = "${workflowId}"` });
+    } catch (error) {
+      unlessLacking(error);
+      const { executions } = await this.connection.workflowService.listClosedWorkflowExecutions({
+        namespace: this.settings.temporalNamespace,
+        executionFilter: { workflowId },
+      });
+      const runs = await Promise.all(
+        executions.map(({ execution }) =>
+          workflow.getHandle(workflowId, execution!.runId!).describe(),
+        ),
+      );
+      yield* runs.sort((a, b) => b.startTime.getTime() - a.startTime.getTime());
+    }
   }
 
   private startOptions(
@@ -241,8 +265,18 @@ function runId(temporalRunId: string): string {
 
 function unlessGone(error: unknown): undefined {
   if (error instanceof WorkflowNotFoundError || error instanceof QueryRejectedError) return;
-  if (isGrpcServiceError(error) && Number(error.code) === NOT_FOUND) return;
+  if (hasCode(error, NOT_FOUND)) return;
   throw error;
+}
+
+/** The time-skipping server can neither list search attributes, nor query or delete runs. */
+function unlessLacking(error: unknown): undefined {
+  if (hasCode(error, UNIMPLEMENTED) || hasCode((error as Error).cause, UNIMPLEMENTED)) return;
+  throw error;
+}
+
+function hasCode(error: unknown, code: number): boolean {
+  return isGrpcServiceError(error) && Number(error.code) === code;
 }
 
 /** The Web UI shows this as Markdown, and Temporal allows it 400 bytes. */

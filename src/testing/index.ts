@@ -12,6 +12,7 @@ export {
 } from './mock-model.js';
 export type { TestChat, TestChatOptions, TestSendOptions } from './test-chat.js';
 export type { TestReply, TestToolCall } from './test-reply.js';
+export type { TestWait, TestWebhook } from './test-waits.js';
 export type { HookCall } from './watched-agents.js';
 export type { TestKit, TestKitOptions };
 

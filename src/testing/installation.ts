@@ -93,7 +93,7 @@ export class Installation {
       model: options.keepModels ? undefined : model,
       onHook: (call: HookCall) => void this.hookCalls.push(call),
     };
-    const agents = definitions.map((definition) => watched(definition, watch));
+    const agents = definitions.map((one) => watched(one, watch));
     const worker = (this.worker = new TestWorker({
       settings,
       agents,
@@ -117,6 +117,11 @@ export class Installation {
 
   async settle(): Promise<void> {
     await this.timeline.settle();
+    this.model.throwIfUnscripted();
+  }
+
+  async skip(targetOf: (now: number) => number): Promise<void> {
+    await this.timeline.skip(targetOf);
     this.model.throwIfUnscripted();
   }
 

@@ -2,17 +2,23 @@ import type { UIMessage, UIMessageChunk } from 'ai';
 import type { BusyMode, CallAnswer, OpenCall } from '../protocol/control.js';
 import { DEFAULT_TENANT } from '../protocol/ids.js';
 import type { OutRecord } from '../protocol/out.js';
+import type { Schedule, ScheduleOptions } from '../protocol/schedules.js';
 import type { Run, Status } from '../protocol/session-responses.js';
+import type { WaitKind } from '../protocol/waits.js';
 import type { AgentOrMessage, ChatMessage } from '../sdk/client/agent-types.js';
 import { ChatApi, type ChunkSource } from '../sdk/client/chat-api.js';
-import { Http } from '../sdk/client/http.js';
+import { Http, segmentOf } from '../sdk/client/http.js';
 import { randomId } from '../sdk/client/waiting.js';
 import type { ActionInputOf, ClientDataInputOf, StateOf } from '../sdk/inference.js';
+import type { NamedHook } from '../sdk/webhooks.js';
 import { loadContent } from '../storage/content.js';
 import type { SessionRecord } from '../storage/records.js';
+import { listSchedules } from '../storage/schedules.js';
 import { findSession, sessionName } from '../storage/sessions.js';
+import { infoOf, unfinishedWaits, type WaitRecord } from '../storage/waits.js';
 import type { Installation } from './installation.js';
 import { chunksIn, readOut, replyFrom, type TestReply } from './test-reply.js';
+import { testWaitOf, testWebhookOf, type TestWait, type TestWebhook } from './test-waits.js';
 import type { HookCall } from './watched-agents.js';
 
 export interface TestChatOptions<Agent = UIMessage> {
@@ -37,7 +43,7 @@ export class TestChat<Agent extends AgentOrMessage = UIMessage> {
   private readonly api: ChatApi;
 
   constructor(
-    protected readonly installation: Installation,
+    private readonly installation: Installation,
     agent: string,
     private readonly options: TestChatOptions<Agent> = {},
   ) {
@@ -187,14 +193,67 @@ export class TestChat<Agent extends AgentOrMessage = UIMessage> {
     );
   }
 
-  protected async session(): Promise<SessionRecord> {
+  /** Those that have not ended, oldest first. */
+  async waits(): Promise<TestWait[]> {
+    const waits = await unfinishedWaits(this.installation.services.db, await this.session());
+    return waits.map((wait) => testWaitOf(this.installation, wait));
+  }
+
+  /** The oldest `wait.for` or `wait.until`, of any tool or of one. */
+  async waitForSleep(toolName?: string): Promise<TestWait> {
+    return testWaitOf(this.installation, await this.waitOfKind('time', toolName));
+  }
+
+  /** The oldest `wait.webhook`, of any tool or of one. */
+  async waitForWebhook(toolName?: string): Promise<TestWebhook> {
+    return testWebhookOf(this.installation, await this.waitOfKind('webhook', toolName));
+  }
+
+  async sendHook<Payload>(hook: NamedHook<Payload> | string, payload: NoInfer<Payload>): Promise<ReplyOf<Agent>> {
+    const name = segmentOf(typeof hook === 'string' ? hook : hook.name);
+    await this.installation.settle();
+    await this.installation.http.json({
+      method: 'POST',
+      path: `/api/v1/sessions/${segmentOf(this.id)}/hooks/${name}`,
+      body: JSON.stringify({ payload }),
+    });
+    return this.settled();
+  }
+
+  /** Has a message delivered later, as the app would over the API. */
+  schedule(options: ScheduleOptions): Promise<Schedule> {
+    const path = `/api/v1/sessions/${segmentOf(this.id)}/schedules`;
+    return this.installation.http.json({ method: 'POST', path, body: JSON.stringify(options) });
+  }
+
+  /** The next to come first. */
+  async schedules(): Promise<Schedule[]> {
+    return listSchedules(this.installation.services.db, await this.session());
+  }
+
+  /** At rest, a wait that has not begun never will, so there is nothing to poll for. */
+  private async waitOfKind(kind: WaitKind, toolName: string | undefined): Promise<WaitRecord> {
+    const { services, log } = this.installation;
+    await this.installation.settle();
+    const waits = await unfinishedWaits(services.db, await this.session());
+    const found = waits.find(
+      (wait) => wait.kind === kind && (!toolName || infoOf(wait).toolName === toolName),
+    );
+    if (found) return found;
+    const others = waits.map((wait) => `"${infoOf(wait).toolName}" for a ${wait.kind}`);
+    const instead = others.length > 0 ? `These wait: ${others.join(', ')}.` : 'Nothing waits.';
+    const who = toolName ? `No call of "${toolName}"` : 'No call';
+    throw new Error(log.explain(`${who} waits for a ${kind}. ${instead}`));
+  }
+
+  private async session(): Promise<SessionRecord> {
     const { db } = this.installation.services;
     const session = await findSession(db, sessionName(DEFAULT_TENANT, this.id));
     if (session) return session;
     throw new Error(`There is no chat ${this.id}. A chat begins with its first message.`);
   }
 
-  protected async settled(turn?: number): Promise<ReplyOf<Agent>> {
+  private async settled(turn?: number): Promise<ReplyOf<Agent>> {
     await this.installation.settle();
     return this.reply(turn);
   }

@@ -8,6 +8,7 @@ import { isAgent } from '../sdk/define-agent.js';
 import { isSessionHandler } from '../sdk/define-session.js';
 import { durationMs, type Duration } from '../sdk/wait.js';
 import { loadAgents } from '../worker/load-agents.js';
+import { withSubAgents } from '../worker/with-sub-agents.js';
 import { Installation } from './installation.js';
 import type { LogLine } from './kit-log.js';
 import { MockModel } from './mock-model.js';
@@ -47,7 +48,7 @@ export class TestKit {
   ) {}
 
   static async start(options: TestKitOptions): Promise<TestKit> {
-    const definitions = await definitionsOf(options?.agents);
+    const definitions = [...withSubAgents(await definitionsOf(options?.agents)).values()];
     if (running)
       throw new Error('A test kit is running in this process. Stop it before you start another.');
     running = true;
@@ -110,16 +111,14 @@ export class TestKit {
   /** Moves time on. All that is due on the way happens, in order and each at its time. */
   async skip(duration: Duration): Promise<void> {
     const ms = durationMs(duration, 'skip');
-    await this.installation.timeline.skip((now) => now + ms);
-    this.model.throwIfUnscripted();
+    await this.installation.skip((now) => now + ms);
   }
 
   /** A time that has passed moves nothing. */
   async skipTo(date: Date | string): Promise<void> {
     const time = new Date(date ?? NaN).getTime();
     if (Number.isNaN(time)) throw new TypeError(`skipTo: "${String(date)}" is no date`);
-    await this.installation.timeline.skip(() => time);
-    this.model.throwIfUnscripted();
+    await this.installation.skip(() => time);
   }
 
   /** The worker dies in the middle of whatever it does, and another takes over. */

@@ -143,5 +143,6 @@ export class Timeline {
 
 function describeActivity(type: string): string {
   if (type === 'runStep') return 'a model call or a hook';
+  if (type === 'runWait') return "a wait's `resume` or `cancel`";
   return type === 'runTool' ? 'a tool call' : `the activity ${type}`;
 }

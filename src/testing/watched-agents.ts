@@ -1,8 +1,9 @@
-import type { LanguageModel } from 'ai';
+import type { LanguageModel, Tool, ToolSet } from 'ai';
 import type { Definition } from '../activities/runtime.js';
 import type { Context } from '../sdk/context.js';
 import { isAgent, type Agent } from '../sdk/define-agent.js';
 import { HOOK_NAMES } from '../sdk/hooks.js';
+import { subAgentOf } from '../sdk/sub-agent.js';
 import { MockModel } from './mock-model.js';
 
 export interface HookCall {
@@ -30,8 +31,25 @@ export function watched(definition: Definition, { model, onHook }: Watch): Defin
       return definition[name]!(event, context);
     },
   ]);
-  const agent = { ...definition, ...Object.fromEntries(hooks) } as Agent;
+  const tools = Object.entries(definition.tools ?? {}).map(([name, tool]) => [name, byId(tool)]);
+  const agent = {
+    ...definition,
+    ...Object.fromEntries(hooks),
+    tools: definition.tools && (Object.fromEntries(tools) as ToolSet),
+  } as Agent;
   return model ? withMock(agent, model.for(agent.id)) : agent;
+}
+
+/** A sub-agent's tool must lead to the watched copy of its agent, which has the same id. */
+function byId(tool: Tool): Tool {
+  const agent = subAgentOf(tool);
+  if (typeof agent !== 'object') return tool;
+  const execute = tool.execute!.bind(tool);
+  for (const key of Object.getOwnPropertySymbols(tool.execute)) {
+    const value: unknown = Reflect.get(tool.execute!, key);
+    Reflect.set(execute, key, value === agent ? agent.id : value);
+  }
+  return { ...tool, execute } as Tool;
 }
 
 /** Wherever an agent can name a model, so that no test reaches a provider by oversight. */

@@ -21,6 +21,8 @@ import { createTemporalWorker } from './temporal-worker.js';
 import { withSubAgents } from './with-sub-agents.js';
 
 export interface RunningWorker {
+  /** Its connections, which a test kit cuts to simulate a crash. */
+  services: Services;
   /** Resolves when the worker takes work. It waits for the services for as long as it takes. */
   ready: Promise<void>;
   /** Resolves after `close`, and rejects if the worker fails for good. */
@@ -116,6 +118,7 @@ export function startWorker(
     });
 
   return {
+    services,
     // A worker that is closed while it waits never becomes ready.
     ready: new Promise(
       (resolve) =>
