@@ -1,6 +1,13 @@
 import type { UIMessageChunk } from 'ai';
 import { isSilent } from '../protocol/input.js';
-import { asToolPart, hasResult, lastStep, ownCalls, toolNameOf, type ToolPart } from '../protocol/reply.js';
+import {
+  asToolPart,
+  hasResult,
+  lastStep,
+  ownCalls,
+  toolNameOf,
+  type ToolPart,
+} from '../protocol/reply.js';
 import { loadContent } from '../storage/content.js';
 import type { SegmentCall } from '../storage/segments.js';
 import {
@@ -19,7 +26,13 @@ import { tryAgain } from './try-again.js';
 import { concludeReply, endReply, reportStep } from './turn-end.js';
 import { turnError } from './turn-failure.js';
 import { admit, runStartHooks, startReply } from './turn-start.js';
-import { answerSubAgents, meetWaits, rejoinWaits, showQuestions, stopWaits } from './waits/in-step.js';
+import {
+  answerSubAgents,
+  meetWaits,
+  rejoinWaits,
+  showQuestions,
+  stopWaits,
+} from './waits/in-step.js';
 
 /** One step of a chat's turn. `opening` resolves when the turn's records can be read and written. */
 export async function takeChatStep(
@@ -105,18 +118,21 @@ function approvedCalls({ agent, draft }: OpenTurn): SegmentCall[] {
   const isEdited = (toolCallId: string): boolean =>
     decisions.findLast((one) => one.toolCallId === toolCallId)?.originalInput !== undefined;
   return approved.map(({ toolCallId, ...call }) => ({
-        toolCallId,
-        toolName: toolNameOf({ ...call, toolCallId }),
-        // An approver's input has not been through the tool's schema.
-        rawInput: isEdited(toolCallId) ? call.input : call.approval?.inputSchemaInput,
-      }));
+    toolCallId,
+    toolName: toolNameOf({ ...call, toolCallId }),
+    // An approver's input has not been through the tool's schema.
+    rawInput: isEdited(toolCallId) ? call.input : call.approval?.inputSchemaInput,
+  }));
 }
 
 /** A tool shows its own result, but it may have died first, or never have got one. */
 async function showToolResults(turn: OpenTurn): Promise<void> {
   const { attempt, record, segments, draft } = turn;
   const waits: [waitId: string, part: ToolPart][] = [];
-  for (const [index, { result, aliveAt, place, waitId, attempt: tries }] of record.calls.entries()) {
+  for (const [
+    index,
+    { result, aliveAt, place, waitId, attempt: tries },
+  ] of record.calls.entries()) {
     const part = committedCall(turn, segments.at(-1)?.calls[index]?.toolCallId);
     if (!part || hasResult(part)) continue;
     if (result)

@@ -1,4 +1,11 @@
-import type { StepRequest, StepVerdict, ToolRequest, ToolWait, WaitRequest, WaitVerdict } from '../protocol/workflow.js';
+import type {
+  StepRequest,
+  StepVerdict,
+  ToolRequest,
+  ToolWait,
+  WaitRequest,
+  WaitVerdict,
+} from '../protocol/workflow.js';
 import { asAttempt } from './attempt.js';
 import type { Runtime } from './runtime.js';
 import { runStep } from './step.js';

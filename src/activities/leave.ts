@@ -115,7 +115,9 @@ function standingOf(
 ): ChatStanding {
   const { agent, session, record, hooks, draft } = turn;
   const deadlines = pending.calls.flatMap(({ expiresAt }) =>
-    expiresAt && !session.parent ? nextTry(Date.parse(expiresAt), refused && record.source === 'timeout') : [],
+    expiresAt && !session.parent
+      ? nextTry(Date.parse(expiresAt), refused && record.source === 'timeout')
+      : [],
   );
   const alarm = Math.min(
     ...deadlines,

@@ -42,7 +42,8 @@ export async function modelRequest(
   const system = (
     typeof instructions === 'function'
       ? await hooks.everyTry(`instructions-${stepNumber}`, async (context) => instructions(context))
-      : instructions) as NonNullable<PrepareStepResult>['system'];
+      : instructions
+  ) as NonNullable<PrepareStepResult>['system'];
   const step = agent.prepareStep ? await preparedStep(turn, agent, planned!, messages) : {};
   // A fallback takes over from whichever model has failed.
   const model = planned === agent.model ? (step.model ?? planned) : planned;

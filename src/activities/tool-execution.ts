@@ -65,7 +65,10 @@ async function outputOf(tool: Tool, execution: Execution): Promise<unknown> {
   return last;
 }
 
-export async function inputOf(tool: Tool, { input, rawInput }: { input: unknown; rawInput?: unknown }): Promise<unknown> {
+export async function inputOf(
+  tool: Tool,
+  { input, rawInput }: { input: unknown; rawInput?: unknown },
+): Promise<unknown> {
   // The stored input is shared with later prompts, and the tool may change what it is given.
   if (rawInput === undefined) return structuredClone(input);
   const parsed = await asSchema(tool.inputSchema).validate?.(structuredClone(rawInput));

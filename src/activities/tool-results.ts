@@ -45,7 +45,8 @@ export class ToolResults {
   }
 
   async endWait(result: WaitResult, effects: Effects): Promise<void> {
-    const json = 'errorText' in result ? this.errorJson(result.errorText) : this.outputJson(result.output);
+    const json =
+      'errorText' in result ? this.errorJson(result.errorText) : this.outputJson(result.output);
     await this.finish(json, effects, '-waited');
     for (const chunk of effects.writes ?? []) await this.showNow(chunk);
   }
@@ -100,7 +101,11 @@ export class ToolResults {
     await this.show(json);
   }
 
-  private async commit(end: Parameters<typeof finishCall>[2], effects?: Effects, suffix = ''): Promise<void> {
+  private async commit(
+    end: Parameters<typeof finishCall>[2],
+    effects?: Effects,
+    suffix = '',
+  ): Promise<void> {
     const { runtime, claim, persist } = this.attempt;
     const { journal = [] } = this.record;
     const key = `${claim.step}-${claim.call}${suffix}`;

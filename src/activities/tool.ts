@@ -18,7 +18,13 @@ import { anySignal } from './any-signal.js';
 import { retryAfter, type Attempt } from './attempt.js';
 import { OpenContext } from './context/open-context.js';
 import { surroundingsOf } from './context/surroundings.js';
-import { NEVER_RAN, OUTCOME_UNKNOWN, STOPPED_WHILE_RUNNING, timedOut, TOOL_IS_GONE } from './interruptions.js';
+import {
+  NEVER_RAN,
+  OUTCOME_UNKNOWN,
+  STOPPED_WHILE_RUNNING,
+  timedOut,
+  TOOL_IS_GONE,
+} from './interruptions.js';
 import { findTool } from './model-tools.js';
 import { preparedCall, type PreparedCall } from './prepared-call.js';
 import { agentOf, TRIES_TO_FIND_TOOL } from './runtime.js';

@@ -122,7 +122,15 @@ export class TurnLoader {
       session.memory && loadContent<Memory>(this.db, session.memory),
     ]);
     const nothing = { input: null, clientData: undefined, segments: [], journal: [] };
-    return { ...nothing, kind: 'suspend', branch, switched: false, held: branch, stateJson, memory };
+    return {
+      ...nothing,
+      kind: 'suspend',
+      branch,
+      switched: false,
+      held: branch,
+      stateJson,
+      memory,
+    };
   }
 
   /** Spares the next turn from reading back what this one has just stored. */

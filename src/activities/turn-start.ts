@@ -14,7 +14,7 @@ import { nameReply } from '../storage/turns.js';
 import { addsMessages } from '../storage/waiting-turns.js';
 import { loadFromStorage } from './app-storage.js';
 import { checkedMessage, editTo } from './context/history-edits.js';
-import { parseWith } from './context/surroundings.js';
+import { parseWith } from './context/parse-with.js';
 import { writeMetadataFor } from './message-metadata.js';
 import { findTool } from './model-tools.js';
 import type { OpenTurn } from './open-turn.js';

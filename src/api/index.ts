@@ -40,16 +40,18 @@ export async function startApi(
     const { signal } = closing;
     await services.prepare(log, signal);
     await waitForService('MongoDB', settings.mongodbUri, { log, signal }, () =>
-      announceAddress(services.db, settings.taskQueue, settings.publicUrl.replace(/\/$/, '') || url),
+      announceAddress(
+        services.db,
+        settings.taskQueue,
+        settings.publicUrl.replace(/\/$/, '') || url,
+      ),
     );
   };
   return {
     url,
     port,
     // An API that is closed while it waits never becomes ready.
-    ready: new Promise(
-      (resolve) => void prepare().then(resolve, () => {}),
-    ),
+    ready: new Promise((resolve) => void prepare().then(resolve, () => {})),
     close: async () => {
       closing.abort();
       // Streams are broken rather than ended, so that no client takes half a reply for the whole.

@@ -15,7 +15,7 @@ const PATH_PARAMETERS: Record<string, string> = {
   hook: "The hook's name",
   schedule: "The schedule's id",
   prompt: "The prompt's id",
-  version: "A version of the prompt",
+  version: 'A version of the prompt',
   pass: 'From `snapshot-url`',
 };
 

@@ -55,7 +55,19 @@ export class Call<
     return this.res.locals.caller as Caller;
   }
 
-  param(name: 'session' | 'agent' | 'pass' | 'message' | 'command' | 'wait' | 'hook' | 'schedule' | 'prompt' | 'version'): string {
+  param(
+    name:
+      | 'session'
+      | 'agent'
+      | 'pass'
+      | 'message'
+      | 'command'
+      | 'wait'
+      | 'hook'
+      | 'schedule'
+      | 'prompt'
+      | 'version',
+  ): string {
     return String(this.req.params[name]);
   }
 

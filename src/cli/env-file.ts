@@ -45,8 +45,10 @@ export function loadEnvFile(
 function doubtAbout(entry: string, closedQuote: string | undefined): string | undefined {
   if (closedQuote) return undefined;
   const value = entry.replace(/^[^=:]*[=:]/, '');
-  if (/^\s*['"`]/.test(value)) return 'the quote is not closed at the end, and is part of the value';
+  if (/^\s*['"`]/.test(value))
+    return 'the quote is not closed at the end, and is part of the value';
   if (/^\s*[“‘„]/.test(value)) return 'the curly quotes are part of the value; use straight ones';
-  if (/^[^#]*[^\s#]#/.test(value)) return 'the value ends at "#"; put quotes around it to keep the rest';
+  if (/^[^#]*[^\s#]#/.test(value))
+    return 'the value ends at "#"; put quotes around it to keep the rest';
   return undefined;
 }

@@ -55,6 +55,8 @@ export class Plugins {
 }
 
 /** An agent from `equip`, with the tools that its servers offer now. Any other comes back as it is. */
-export async function withMcpTools<Given extends Agent | undefined>(agent: Given): Promise<Given | Agent> {
+export async function withMcpTools<Given extends Agent | undefined>(
+  agent: Given,
+): Promise<Given | Agent> {
   return (agent && (await toolboxes.get(agent)?.addTo(agent))) ?? agent;
 }

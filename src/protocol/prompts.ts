@@ -11,7 +11,11 @@ const versionSchema = z.string().regex(/^[\da-f]{12}$/, 'must be 12 hexadecimal 
 const sourceSchema = z.enum(['code', 'override']);
 
 /** A prompt as one turn has used it. */
-export const promptUseSchema = z.object({ id: z.string(), version: z.string(), source: sourceSchema });
+export const promptUseSchema = z.object({
+  id: z.string(),
+  version: z.string(),
+  source: sourceSchema,
+});
 export type PromptUse = z.infer<typeof promptUseSchema>;
 
 export const promptVersionSchema = z.object({
@@ -69,4 +73,7 @@ export const overrideRequestSchema = z
     ({ template, version }) => (template === undefined) !== (version === undefined),
     'needs either "template" or "version"',
   )
-  .refine(({ note, version }) => !(note && version), { path: ['note'], message: 'needs "template"' });
+  .refine(({ note, version }) => !(note && version), {
+    path: ['note'],
+    message: 'needs "template"',
+  });

@@ -69,7 +69,9 @@ export function everturnMetadata(
 /** Whether a part stands for a sub-agent's call, which the reply's own model has not made. */
 export function isRelayed(message: Pick<UIMessage, 'metadata'>, part: Part | ToolPart): boolean {
   const { relayed } = everturnMetadata(message);
-  return 'toolCallId' in part && !!relayed?.some(({ toolCallId }) => toolCallId === part.toolCallId);
+  return (
+    'toolCallId' in part && !!relayed?.some(({ toolCallId }) => toolCallId === part.toolCallId)
+  );
 }
 
 type ToolInputChunk = ChunkOf<'tool-input-start' | 'tool-input-available' | 'tool-input-error'>;

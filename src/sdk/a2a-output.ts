@@ -23,7 +23,8 @@ export interface Progress {
 
 export function progressOf({ status }: Task): Progress {
   const state = STATES[status?.state ?? 0];
-  const question = state?.endsWith('-required') && (status?.message?.messageId || status?.timestamp);
+  const question =
+    state?.endsWith('-required') && (status?.message?.messageId || status?.timestamp);
   return { isOpen: state === undefined, question: question || undefined };
 }
 

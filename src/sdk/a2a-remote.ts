@@ -76,8 +76,11 @@ export class RemoteAgent {
   ): Promise<Result> {
     const sdk = await loadA2aSdk();
     const { auth } = this.settings;
-    const credential = auth && credentialOf(typeof auth === 'function' ? await auth(context) : auth);
-    const optionsFor = (ms: number): { fetchImpl: typeof fetch; legacyCompat: { enabled: true } } => ({
+    const credential =
+      auth && credentialOf(typeof auth === 'function' ? await auth(context) : auth);
+    const optionsFor = (
+      ms: number,
+    ): { fetchImpl: typeof fetch; legacyCompat: { enabled: true } } => ({
       fetchImpl: remoteFetch(this.endpoint.origin, credential, AbortSignal.timeout(ms)),
       legacyCompat: { enabled: true },
     });
@@ -112,7 +115,9 @@ export class RemoteAgent {
     );
     if (!spoken[0])
       throw new RemoteFault('refused', 'The remote agent offers neither JSON-RPC nor HTTP+JSON.');
-    const usable = spoken.filter(({ url }) => !this.settings.auth || new URL(url).origin === origin);
+    const usable = spoken.filter(
+      ({ url }) => !this.settings.auth || new URL(url).origin === origin,
+    );
     if (!usable[0]) throw otherOrigin(new URL(spoken[0].url), origin);
     const card = { ...found, supportedInterfaces: usable };
     this.known = { card, until: Date.now() + CARD_LIFE_MS };

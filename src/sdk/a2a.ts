@@ -4,7 +4,12 @@ import type { StillWaiting } from '../protocol/waits.js';
 import { RemoteFault } from './a2a-http.js';
 import { outputOf, progressOf, withoutBytes } from './a2a-output.js';
 import { RemoteAgent } from './a2a-remote.js';
-import { checkA2aSettings, type A2aInput, type A2aOutput, type A2aToolSettings } from './a2a-settings.js';
+import {
+  checkA2aSettings,
+  type A2aInput,
+  type A2aOutput,
+  type A2aToolSettings,
+} from './a2a-settings.js';
 import type { Context } from './context.js';
 import { toolContext } from './tool-context.js';
 import { FinalError, RetryableError } from './tool-errors.js';
@@ -72,7 +77,10 @@ export function a2aTool(settings: A2aToolSettings): Tool<A2aInput, A2aOutput | S
     return pollLater({ taskId: result.id, sentAt, answered });
   }
 
-  async function poll({ taskId, sentAt, answered, failures = 0 }: Poll, context: Context): Promise<Outcome> {
+  async function poll(
+    { taskId, sentAt, answered, failures = 0 }: Poll,
+    context: Context,
+  ): Promise<Outcome> {
     let next: Poll;
     let reason = '';
     try {
@@ -115,5 +123,7 @@ function within(least: number, value: number, most: number): number {
 
 function asToolError(error: unknown): never {
   if (!(error instanceof RemoteFault)) throw error;
-  throw error.kind === 'refused' ? new FinalError(error.message) : new RetryableError(error.message);
+  throw error.kind === 'refused'
+    ? new FinalError(error.message)
+    : new RetryableError(error.message);
 }

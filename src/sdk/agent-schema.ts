@@ -182,7 +182,10 @@ const agentFields = z
       z.looseObject({}),
       z.array(z.looseObject({})),
     ]),
-    tools: z.record(z.string(), z.looseObject(each(['execute', 'resume', 'cancel'], functionSchema.optional()))),
+    tools: z.record(
+      z.string(),
+      z.looseObject(each(['execute', 'resume', 'cancel'], functionSchema.optional())),
+    ),
     stopWhen: z.union([functionSchema, z.array(functionSchema)]),
     timeout: z.union([durationMs, timeoutsSchema]),
     toolPolicies: z.record(z.string(), toolPolicySchema.optional()),
@@ -190,9 +193,20 @@ const agentFields = z
     toolExecution: z.enum(['parallel', 'sequential', 'batch']),
     maxToolResultChars: z.int().min(100),
     namedHooks: z
-      .array(z.strictObject({ name: nameSchema, schema: schemaSchema, fromClient: z.boolean().optional() }))
-      .refine((hooks) => new Set(hooks.map(({ name }) => name)).size === hooks.length, 'has two hooks with one name'),
-    subAgentLimits: z.strictObject({ depth: z.int().min(0), perTurn: z.int().min(0).max(1_000) }).partial(),
+      .array(
+        z.strictObject({
+          name: nameSchema,
+          schema: schemaSchema,
+          fromClient: z.boolean().optional(),
+        }),
+      )
+      .refine(
+        (hooks) => new Set(hooks.map(({ name }) => name)).size === hooks.length,
+        'has two hooks with one name',
+      ),
+    subAgentLimits: z
+      .strictObject({ depth: z.int().min(0), perTurn: z.int().min(0).max(1_000) })
+      .partial(),
     shareState: z.record(z.string(), z.enum(['read', 'write']).optional()),
     dataSchemas: z.record(z.string(), schemaSchema),
     whileBusy: z.union([busyModeSchema, z.array(busyModeSchema).min(1)]),
@@ -229,7 +243,10 @@ const agentSchema = agentFields.superRefine((fields, context) => {
       refuse('needs a "model" or "summarize", as the agent has no model', 'compaction');
   }
   if (typeof fields.instructions === 'function' && given('prepareCall'))
-    refuse('cannot be a function or a prompt beside "prepareCall", which can return them', 'instructions');
+    refuse(
+      'cannot be a function or a prompt beside "prepareCall", which can return them',
+      'instructions',
+    );
   if (given('actionSchema') && !given('onAction')) refuse('needs "onAction"', 'actionSchema');
   if (given('shareState') && !given('stateSchema')) refuse('needs "stateSchema"', 'shareState');
   if (given('storage') && given('hydrateMessages'))

@@ -92,7 +92,11 @@ export interface Arrangements {
   /** Only in a tool, which then returns `wait.webhook`. It takes requests from now on. */
   createWebhook(this: void, options?: WebhookOptions): Promise<Webhook>;
   /** Only in a tool, which then returns `wait.hook`. It takes payloads from now on. */
-  openHook<Payload>(this: void, hook: NamedHook<Payload>, options?: CollectOptions): Promise<OpenHook<Payload>>;
+  openHook<Payload>(
+    this: void,
+    hook: NamedHook<Payload>,
+    options?: CollectOptions,
+  ): Promise<OpenHook<Payload>>;
   /** The session's waits that have not ended. `cancel` is false when there is no such wait. */
   waits: { list(): Promise<WaitInfo[]>; cancel(id: string): Promise<boolean> };
   /** Messages that the session gets later, with this turn's claims and client data. */
@@ -118,7 +122,8 @@ export type Context<Shape = AgentShape> = TypedContext<{
 // By the types that follow from a shape, so that an agent's context fits one typed by its schemas.
 interface TypedContext<
   Types extends Record<'state' | 'claims' | 'clientData' | 'message' | 'part', unknown>,
-> extends Omit<AttemptContext, 'claims'>, Arrangements {
+>
+  extends Omit<AttemptContext, 'claims'>, Arrangements {
   /** What the app put into the token with which the turn's input came, as `claimsSchema` has parsed it. */
   claims: Types['claims'];
   /** Only in a tool whose call has been approved. */
@@ -138,7 +143,11 @@ interface TypedContext<
   /** Runs a task beside the next model call, and again if a crash cuts it off. */
   defer<Input>(this: void, task: (input: Input, context: never) => unknown, input: Input): void;
   /** Renders one of the agent's `prompts`, in the version that this turn used first. */
-  prompt<Variables>(this: void, prompt: Prompt<Variables>, ...variables: PromptArguments<NoInfer<Variables>>): Promise<string>;
+  prompt<Variables>(
+    this: void,
+    prompt: Prompt<Variables>,
+    ...variables: PromptArguments<NoInfer<Variables>>
+  ): Promise<string>;
   /** Holds for the rest of the session. */
   setTimeouts(this: void, timeouts: Timeouts & { turnTimeout?: number }): void;
   /** Ends the workflow run after this turn. The next input starts another. */

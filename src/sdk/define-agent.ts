@@ -15,7 +15,15 @@ import type { Compaction } from './compaction.js';
 import type { Context, Timeouts } from './context.js';
 import { withPromptInstructions, type Prompt } from './define-prompt.js';
 import type { Awaitable, Hooks } from './hooks.js';
-import type { AgentShape, AllTools, McpTools, MetadataOf, NoSandbox, Schema, StateOf } from './inference.js';
+import type {
+  AgentShape,
+  AllTools,
+  McpTools,
+  MetadataOf,
+  NoSandbox,
+  Schema,
+  StateOf,
+} from './inference.js';
 import type { McpServer, Skills } from './plugins.js';
 import { withSandboxTools } from './sandbox-tools.js';
 import type { SandboxSettings } from './sandbox.js';
@@ -187,7 +195,18 @@ export function defineAgent<
 >(
   settings: AgentSettings<
     Tools,
-    Schemas<State, Shared, Claims, ClientData, Action, Data, Metadata, Sandbox, Servers, SkillsGiven>,
+    Schemas<
+      State,
+      Shared,
+      Claims,
+      ClientData,
+      Action,
+      Data,
+      Metadata,
+      Sandbox,
+      Servers,
+      SkillsGiven
+    >,
     CallOptions
   >,
 ): Agent<

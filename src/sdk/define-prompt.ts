@@ -23,7 +23,9 @@ export interface Prompt<Variables = never> extends Readonly<PromptSettings<Schem
   readonly '~takes'?: (variables: Variables) => void;
 }
 
-type InputOf<Variables> = Variables extends { '~standard': { types?: { input: infer Input } | undefined } }
+type InputOf<Variables> = Variables extends {
+  '~standard': { types?: { input: infer Input } | undefined };
+}
   ? Input
   : Variables extends Schema
     ? InferSchema<Variables>
@@ -49,7 +51,9 @@ export function definePrompt<Variables extends Schema | undefined = undefined>(
   const { id, variables } = settings;
   const shape = variables === undefined ? { properties: {} } : shapeOf(variables);
   if (!shape?.properties)
-    throw new TypeError(`definePrompt("${id}"): variables: must be a schema such as z.object({ … })`);
+    throw new TypeError(
+      `definePrompt("${id}"): variables: must be a schema such as z.object({ … })`,
+    );
   const variableNames = namesIn(shape.properties);
   const template = normalTemplate(settings.template);
   const fault = templateFault(template, variableNames);
@@ -74,7 +78,10 @@ function shapeOf(schema: Schema): Shape | undefined {
   try {
     // The AI SDK's own conversion refuses a date, and describes a transform's input.
     const options = { target: 'draft-07', libraryOptions: { unrepresentable: 'any' } };
-    return (schema as Standard)['~standard']?.jsonSchema?.output(options) ?? (asSchema(schema).jsonSchema as Shape);
+    return (
+      (schema as Standard)['~standard']?.jsonSchema?.output(options) ??
+      (asSchema(schema).jsonSchema as Shape)
+    );
   } catch {
     return undefined;
   }
@@ -95,7 +102,13 @@ function namesBelow({ type = 'object', properties, anyOf, oneOf = anyOf }: Shape
 }
 
 /** `instructions` that are a prompt, as a function that renders it. */
-export function withPromptInstructions({ instructions, prompts = [] }: { instructions?: unknown; prompts?: Prompt[] }): object {
+export function withPromptInstructions({
+  instructions,
+  prompts = [],
+}: {
+  instructions?: unknown;
+  prompts?: Prompt[];
+}): object {
   if (!isPrompt(instructions)) return {};
   type Standard = { '~standard'?: { validate(value: unknown): { issues?: unknown } } };
   if ((instructions.variables as Standard | undefined)?.['~standard']?.validate({}).issues)

@@ -75,12 +75,51 @@ export type {
 } from './sandbox.js';
 export type { CommandOutput, SandboxTools } from './sandbox-tools.js';
 export { wait, type Duration, type Wait, type WaitOptions, type WorkflowOptions } from './wait.js';
-export { waitingTool, type ResumeOptions, type WaitEvent, type WaitingToolSettings } from './waiting-tool.js';
-export { defineHook, type CollectOptions, type NamedHook, type OpenHook, type Webhook, type WebhookOptions, type WebhookRequest, type WebhookResponse } from './webhooks.js';
-export { subAgent, type SubAgentLimits, type SubAgentOptions, type SubAgentOutput } from './sub-agent.js';
+export {
+  waitingTool,
+  type ResumeOptions,
+  type WaitEvent,
+  type WaitingToolSettings,
+} from './waiting-tool.js';
+export {
+  defineHook,
+  type CollectOptions,
+  type NamedHook,
+  type OpenHook,
+  type Webhook,
+  type WebhookOptions,
+  type WebhookRequest,
+  type WebhookResponse,
+} from './webhooks.js';
+export {
+  subAgent,
+  type SubAgentLimits,
+  type SubAgentOptions,
+  type SubAgentOutput,
+} from './sub-agent.js';
 export { workflowTool, type WorkflowToolSettings } from './workflow-tool.js';
-export { isStillWaiting, type MessageOrigin, type StillWaiting, type WaitInfo } from '../protocol/waits.js';
+export {
+  isStillWaiting,
+  type MessageOrigin,
+  type StillWaiting,
+  type WaitInfo,
+} from '../protocol/waits.js';
 export type { Schedule, ScheduleOptions } from '../protocol/schedules.js';
 export { definePrompt, type Prompt, type PromptSettings } from './define-prompt.js';
 export type { PromptUse } from '../protocol/prompts.js';
-export type { McpHttpServer, McpServer, McpStdioServer, Skills, SkillSettings, SkillTools } from './plugins.js';
+export type {
+  McpHttpServer,
+  McpServer,
+  McpStdioServer,
+  Skills,
+  SkillSettings,
+  SkillTools,
+} from './plugins.js';
+export {
+  a2aTool,
+  type A2aAuth,
+  type A2aFile,
+  type A2aInput,
+  type A2aOutput,
+  type A2aToolSettings,
+} from './a2a.js';

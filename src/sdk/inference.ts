@@ -1,5 +1,13 @@
 // The types that follow from an agent. Each takes `typeof agent`, or any object with its schemas.
-import type { FlexibleSchema, InferSchema, InferUITools, Tool, ToolSet, UIMessage, UITools } from 'ai';
+import type {
+  FlexibleSchema,
+  InferSchema,
+  InferUITools,
+  Tool,
+  ToolSet,
+  UIMessage,
+  UITools,
+} from 'ai';
 import type { ReplyMetadata } from '../protocol/chat-responses.js';
 import type { EverturnData } from '../protocol/data-parts.js';
 import type { McpServer, Skills, SkillTools } from './plugins.js';

@@ -130,9 +130,17 @@ export type SkillTools = {
 /** Whether the agent may get a tool of this name once its plug-ins are loaded. */
 export function mayPlugIn(
   name: string,
-  agent: { mcpServers?: Record<string, Pick<McpServer, 'prefix'>>; skills?: unknown; sandbox?: unknown },
+  agent: {
+    mcpServers?: Record<string, Pick<McpServer, 'prefix'>>;
+    skills?: unknown;
+    sandbox?: unknown;
+  },
 ): boolean {
-  const ofSkills = ['load_skill', 'read_skill_file', ...(agent.sandbox ? ['run_skill_script'] : [])];
+  const ofSkills = [
+    'load_skill',
+    'read_skill_file',
+    ...(agent.sandbox ? ['run_skill_script'] : []),
+  ];
   return (
     (agent.skills !== undefined && ofSkills.includes(name)) ||
     Object.entries(agent.mcpServers ?? {}).some(([server, settings]) =>

@@ -37,7 +37,7 @@ export interface SubAgentOptions<Input>
   /** Default: `{ prompt: string }`. */
   inputSchema?: FlexibleSchema<Input>;
   /** The sub-agent's first message. Default: the input's `prompt`, or else the input as JSON. */
-  prompt?(input: Input, context: Context): string;
+  prompt?: (input: Input, context: Context) => string;
   /** False keeps its steps and tool calls out of the parent's chat. Default: true. */
   progress?: boolean;
 }

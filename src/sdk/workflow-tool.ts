@@ -14,7 +14,7 @@ export interface WorkflowToolSettings<Input>
   workflow: string;
   inputSchema: FlexibleSchema<Input>;
   /** Default: the input is the one argument. */
-  args?(input: Input, context: Context): unknown[];
+  args?: (input: Input, context: Context) => unknown[];
 }
 
 /** A tool that runs one of the app's own Temporal workflows, and has its result. */

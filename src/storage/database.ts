@@ -113,10 +113,21 @@ const addressSchema = schemaOf({ v: Number, taskQueue: String }, 'apiAddresses')
   { taskQueue: 1 },
   { unique: true },
 );
-const ofPrompt = { v: Number, tenant: String, taskQueue: String, promptId: String, version: String };
+const ofPrompt = {
+  v: Number,
+  tenant: String,
+  taskQueue: String,
+  promptId: String,
+  version: String,
+};
 const promptKey = { tenant: 1, taskQueue: 1, promptId: 1 } as const;
-const promptSchema = schemaOf({ ...ofPrompt, setAt: Date }, 'prompts').index(promptKey, { unique: true });
-const promptVersionSchema = schemaOf(ofPrompt, 'promptVersions').index({ ...promptKey, version: 1 }, { unique: true });
+const promptSchema = schemaOf({ ...ofPrompt, setAt: Date }, 'prompts').index(promptKey, {
+  unique: true,
+});
+const promptVersionSchema = schemaOf(ofPrompt, 'promptVersions').index(
+  { ...promptKey, version: 1 },
+  { unique: true },
+);
 
 /**
  * The MongoDB connection and its models. Queries ahead of a turn's first token use a model's

@@ -70,7 +70,11 @@ export function findWebhook(db: Database, token: string): Promise<MailboxRecord 
 }
 
 /** Oldest first. */
-export function findHooks(db: Database, session: SessionRef, name: string): Promise<MailboxRecord[]> {
+export function findHooks(
+  db: Database,
+  session: SessionRef,
+  name: string,
+): Promise<MailboxRecord[]> {
   return db.mailboxes
     .find({ ...within(session), name }, '-items')
     .sort({ createdAt: 1 })
@@ -114,7 +118,10 @@ export async function reopenMailbox(
 }
 
 /** It takes nothing more until it is reopened, so every attempt of `resume` finds the same items. */
-export async function sealMailbox(db: Database, mailbox: MailboxRef): Promise<MailboxRecord | null> {
+export async function sealMailbox(
+  db: Database,
+  mailbox: MailboxRef,
+): Promise<MailboxRecord | null> {
   return (await db.mailboxes.collection.findOneAndUpdate(
     mailboxFilter(mailbox),
     [{ $set: { limit: '$received' } }],

@@ -34,14 +34,17 @@ export interface PromptVersionRecord extends PromptRef {
   createdAt: Date;
 }
 
-export type PromptedTurn = TurnRecord & { prompts?: PromptUse[] };
+export type PromptedTurn = Pick<TurnRecord, 'tenant' | 'sessionId' | 'turn' | 'prompts'>;
 
 export function versionOf(template: string): string {
   return createHash('sha256').update(template).digest('hex').slice(0, 12);
 }
 
 const shared = (ref: PromptRef): PromptRef => ({ ...ref, tenant: ALL_TENANTS });
-const visibleTo = (ref: PromptRef): object => ({ ...ref, tenant: { $in: [ref.tenant, ALL_TENANTS] } });
+const visibleTo = (ref: PromptRef): object => ({
+  ...ref,
+  tenant: { $in: [ref.tenant, ALL_TENANTS] },
+});
 
 export async function registerPrompts(
   db: Database,
@@ -50,13 +53,26 @@ export async function registerPrompts(
 ): Promise<void> {
   for (const { id: promptId, description, template, variableNames: variables } of prompts) {
     const ref = { tenant: ALL_TENANTS, taskQueue, promptId };
-    await setVersion(db, ref, { version: await addVersion(db, ref, template), description, variables });
+    await setVersion(db, ref, {
+      version: await addVersion(db, ref, template),
+      description,
+      variables,
+    });
   }
 }
 
-export async function addVersion(db: Database, ref: PromptRef, template: string, note?: string): Promise<string> {
+export async function addVersion(
+  db: Database,
+  ref: PromptRef,
+  template: string,
+  note?: string,
+): Promise<string> {
   const version = versionOf(template);
-  const fields = { v: FORMAT_VERSION, templateJson: JSON.stringify(template), noteJson: JSON.stringify(note) };
+  const fields = {
+    v: FORMAT_VERSION,
+    templateJson: JSON.stringify(template),
+    noteJson: JSON.stringify(note),
+  };
   await insertedUnlessPresent(
     db.promptVersions.updateOne(
       { ...ref, version },
@@ -97,11 +113,21 @@ export async function listRegistered(db: Database, taskQueue: string): Promise<P
   const all = { tenant: ALL_TENANTS, taskQueue };
   const newest = await db.agents.findOne(all, 'seenAt').sort({ seenAt: -1 }).lean();
   const since = new Date((newest?.seenAt.getTime() ?? 0) - 3 * REGISTER_EVERY_MS);
-  return db.prompts.find({ ...all, setAt: { $gt: since } }).sort({ promptId: 1 }).lean();
+  return db.prompts
+    .find({ ...all, setAt: { $gt: since } })
+    .sort({ promptId: 1 })
+    .lean();
 }
 
-export async function findVersion(db: Database, ref: PromptRef, version: string): Promise<PromptVersion | undefined> {
-  const record = await db.promptVersions.findOne({ ...visibleTo(ref), version }).sort({ createdAt: 1 }).lean();
+export async function findVersion(
+  db: Database,
+  ref: PromptRef,
+  version: string,
+): Promise<PromptVersion | undefined> {
+  const record = await db.promptVersions
+    .findOne({ ...visibleTo(ref), version })
+    .sort({ createdAt: 1 })
+    .lean();
   if (!record) return undefined;
   const { tenant, templateJson, noteJson, createdAt } = record;
   return {
@@ -115,7 +141,10 @@ export async function findVersion(db: Database, ref: PromptRef, version: string)
 
 /** Newest first. A text that both the code and the tenant have had is one version. */
 export async function listVersions(db: Database, ref: PromptRef): Promise<string[]> {
-  const records = await db.promptVersions.find(visibleTo(ref), 'version').sort({ createdAt: 1, _id: 1 }).lean();
+  const records = await db.promptVersions
+    .find(visibleTo(ref), 'version')
+    .sort({ createdAt: 1, _id: 1 })
+    .lean();
   return [...new Set(records.map(({ version }) => version))].reverse();
 }
 
@@ -123,7 +152,12 @@ export async function listVersions(db: Database, ref: PromptRef): Promise<string
  * Records a turn's version of a prompt, unless it has one but `outdated`. Returns the one that
  * holds, so that tools which ask at once, and later attempts, agree.
  */
-export async function pinPrompt(db: Database, turn: TurnRef, use: PromptUse, outdated: string[]): Promise<PromptUse> {
+export async function pinPrompt(
+  db: Database,
+  turn: TurnRef,
+  use: PromptUse,
+  outdated: string[],
+): Promise<PromptUse> {
   const holds = { $elemMatch: { id: use.id, version: { $nin: outdated } } };
   const { matchedCount } = await db.inputs.collection.updateOne(
     { ...turnFilter(turn), prompts: { $not: holds } },

@@ -5,6 +5,7 @@ import type { AgentSummary } from '../protocol/chat-responses.js';
 import type { SessionRef } from '../protocol/ids.js';
 import type { TurnKind } from '../protocol/input.js';
 import type { TurnOutcome } from '../protocol/outcome.js';
+import type { PromptUse } from '../protocol/prompts.js';
 import type { Usage } from '../protocol/usage.js';
 import type { TurnEnd } from '../protocol/workflow.js';
 
@@ -128,6 +129,7 @@ export interface TurnRecord extends InputDocument {
   digest?: string;
   /** The ids of the calls that the turn answers. */
   answeredJson?: string;
+  prompts?: PromptUse[];
   claimsJson?: string;
   /** Set for answers that did not come from the chat: by the `answers` route, or by a time limit. */
   source?: 'key' | 'token' | 'timeout';

@@ -107,7 +107,9 @@ export async function deleteChildren(
   filter: object = {},
 ): Promise<void> {
   const ofSession = { tenant, 'parent.sessionId': sessionId, ...filter };
-  const children = await services.db.sessions.find(ofSession, 'tenant sessionId turnsStored').lean();
+  const children = await services.db.sessions
+    .find(ofSession, 'tenant sessionId turnsStored')
+    .lean();
   await Promise.all(children.map((child) => deleteSession(services, child)));
 }
 

@@ -112,13 +112,22 @@ export class SessionWorkflows {
   async wakeCall({ tenant, sessionId, turn, step, call }: ToolRequest): Promise<boolean> {
     const request: ToolRequest = { tenant, sessionId, turn, step, call };
     const handle = this.client.workflow.getHandle(sessionId);
-    return !!(await this.call(() => handle.signal(WAKE_SIGNAL, request).then(() => true, unlessGone)));
+    return !!(await this.call(() =>
+      handle.signal(WAKE_SIGNAL, request).then(() => true, unlessGone),
+    ));
   }
 
   /** Has a wait's workflow look at its record, and starts one if none is open. */
   async nudgeWait({ tenant, sessionId, waitId, origin }: WaitRecord): Promise<void> {
     const { taskQueue, heartbeatTimeoutMs, maxRunEvents } = this.settings;
-    const args: WaitArgs = { tenant, sessionId, waitId, ...origin, heartbeatTimeoutMs, maxRunEvents };
+    const args: WaitArgs = {
+      tenant,
+      sessionId,
+      waitId,
+      ...origin,
+      heartbeatTimeoutMs,
+      maxRunEvents,
+    };
     await this.call(() =>
       this.client.workflow.signalWithStart(WAIT_WORKFLOW, {
         workflowId: waitId,

@@ -24,7 +24,10 @@ export function unlessSuperseded(claim: Claim): TurnRef & { fence: { $lte: numbe
 }
 
 export function usageOf({ steps, sideCalls = [], childUsage = {} }: TurnRecord): Usage {
-  return sumUsage([...[...steps, ...sideCalls].map(({ usage }) => usage), ...Object.values(childUsage)]);
+  return sumUsage([
+    ...[...steps, ...sideCalls].map(({ usage }) => usage),
+    ...Object.values(childUsage),
+  ]);
 }
 
 function waitedMsOf({ waitedMs = 0, waiting: { since, until } = {} }: TurnRecord): number {

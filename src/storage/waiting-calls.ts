@@ -55,7 +55,7 @@ export async function countChild(
   const hasRoom = [{ [`children.${limit - 1}`]: { $exists: false } }, { children: waitId }];
   const { matchedCount } = await db.inputs.collection.updateOne(
     { ...callFilter(claim), $or: hasRoom },
-    { $addToSet: { children: waitId } } as object,
+    { $addToSet: { children: waitId } },
   );
   return matchedCount > 0;
 }

@@ -168,7 +168,10 @@ export async function cancelWait(services: Services, wait: WaitRef): Promise<boo
 export async function cancelAllWaits(db: Database, session: SessionRef): Promise<void> {
   await db.waits.collection.updateMany(
     { ...within(session), state: UNFINISHED },
-    { $set: { state: 'cancelled', wakeAt: new Date() }, $inc: { nudges: 1 } } as object,
+    {
+      $set: { state: 'cancelled', wakeAt: new Date() },
+      $inc: { nudges: 1 },
+    },
   );
 }
 

@@ -35,7 +35,9 @@ export class KitLog {
     const recent = this.lines
       .slice(-QUOTED_LINES)
       .map(({ msg, err, reason }) =>
-        [`  ${msg}`, typeof err === 'string' ? err : (err?.message ?? reason)].filter(Boolean).join(': '),
+        [`  ${msg}`, typeof err === 'string' ? err : (err?.message ?? reason)]
+          .filter(Boolean)
+          .join(': '),
       );
     return recent.length > 0 ? [message, 'The log ends with:', ...recent].join('\n') : message;
   }

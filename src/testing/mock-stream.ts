@@ -52,7 +52,7 @@ async function* partsOf(
       yield { type: `${kind}-end`, id: kind };
   }
   if (answer.hang) await hang(signal);
-  if (breaksOff) return yield { type: 'error', error: answer.error };
+  if (breaksOff) return void (yield { type: 'error', error: answer.error });
   yield* toolCallsOf(answer);
   yield { type: 'finish', ...endOf(answer) };
 }

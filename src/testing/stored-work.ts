@@ -9,7 +9,10 @@ const UNSEEN_WITHIN_MS = 2_100;
 /** The first date for which workers sweep. Infinity when there is none. */
 export async function nextStoredTime(db: Database): Promise<number> {
   const [session, schedule] = await Promise.all([
-    db.sessions.findOne({ alarmAt: { $exists: true } }, 'alarmAt').sort({ alarmAt: 1 }).lean(),
+    db.sessions
+      .findOne({ alarmAt: { $exists: true } }, 'alarmAt')
+      .sort({ alarmAt: 1 })
+      .lean(),
     db.schedules.findOne({}, 'nextAt').sort({ nextAt: 1 }).lean(),
   ]);
   return Math.min(...[session?.alarmAt, schedule?.nextAt].map((at) => at?.getTime() ?? Infinity));
@@ -22,7 +25,10 @@ export async function storedWork(db: Database): Promise<string[]> {
     .select('tenant sessionId turn startedAt stoppedAt calls')
     .lean();
   const unseen = await db.waits
-    .find({ state: { $in: ['open', 'ready', 'cancelled'] }, wakeAt: { $lte: new Date(Date.now() + UNSEEN_WITHIN_MS) } })
+    .find({
+      state: { $in: ['open', 'ready', 'cancelled'] },
+      wakeAt: { $lte: new Date(Date.now() + UNSEEN_WITHIN_MS) },
+    })
     .lean();
   const work = unseen.map((wait) => `the wait of a call of "${infoOf(wait).toolName}"`);
   for (const turn of unfinished) {

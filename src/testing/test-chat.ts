@@ -209,7 +209,10 @@ export class TestChat<Agent extends AgentOrMessage = UIMessage> {
     return testWebhookOf(this.installation, await this.waitOfKind('webhook', toolName));
   }
 
-  async sendHook<Payload>(hook: NamedHook<Payload> | string, payload: NoInfer<Payload>): Promise<ReplyOf<Agent>> {
+  async sendHook<Payload>(
+    hook: NamedHook<Payload> | string,
+    payload: NoInfer<Payload>,
+  ): Promise<ReplyOf<Agent>> {
     const name = segmentOf(typeof hook === 'string' ? hook : hook.name);
     await this.installation.settle();
     await this.installation.http.json({

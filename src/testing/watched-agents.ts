@@ -49,7 +49,7 @@ function byId(tool: Tool): Tool {
     const value: unknown = Reflect.get(tool.execute!, key);
     Reflect.set(execute, key, value === agent ? agent.id : value);
   }
-  return { ...tool, execute } as Tool;
+  return { ...tool, execute };
 }
 
 /** Wherever an agent can name a model, so that no test reaches a provider by oversight. */

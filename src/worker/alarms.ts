@@ -26,12 +26,12 @@ export async function ringAlarms(services: Services, limit: number): Promise<voi
   }
 }
 
-function dueInput(
-  session: SessionRecord,
-): Omit<OwnInput, 'keys'> | undefined {
+function dueInput(session: SessionRecord): Omit<OwnInput, 'keys'> | undefined {
   const { messageId, calls } = pendingIn(session);
   // A sub-agent's calls are denied by the chat that shows them.
-  const expired = calls.filter(({ expiresAt }) => !session.parent && expiresAt && Date.parse(expiresAt) <= Date.now());
+  const expired = calls.filter(
+    ({ expiresAt }) => !session.parent && expiresAt && Date.parse(expiresAt) <= Date.now(),
+  );
   if (expired.length === 0) {
     const kind = (['save', 'suspend'] as const).find((one) => {
       const due = session[`${one}At`];

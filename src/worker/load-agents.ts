@@ -10,7 +10,10 @@ const JSON_EXTENSIONS = ['.json', '.jsonc'];
 const EXTENSIONS = ['.ts', '.mts', '.js', '.mjs', ...JSON_EXTENSIONS];
 
 /** Loads the agents that a module exports by default, or that a JSON file describes. */
-export async function loadAgents(file: string, onWarning?: (line: string) => void): Promise<Definition[]> {
+export async function loadAgents(
+  file: string,
+  onWarning?: (line: string) => void,
+): Promise<Definition[]> {
   const path = resolve(file);
   const found = await stat(path).catch(() => undefined);
   if (!found?.isFile()) throw new SetupError(`There is no agents file at ${path}.`);

@@ -1,6 +1,11 @@
 import { inputsWithKeys, lastInput, messageKey } from '../storage/inbox.js';
 import { appendOwnInput, hasEnded, messageInput } from '../storage/own-input.js';
-import { dueSchedules, moveSchedule, timeAfter, type ScheduleRecord } from '../storage/schedules.js';
+import {
+  dueSchedules,
+  moveSchedule,
+  timeAfter,
+  type ScheduleRecord,
+} from '../storage/schedules.js';
 import type { Services } from '../storage/services.js';
 import { findSession } from '../storage/sessions.js';
 
@@ -32,5 +37,9 @@ async function send(services: Services, schedule: ScheduleRecord): Promise<void>
   }
   const sent = schedule.sent + (turn === undefined ? 0 : 1);
   const nextAt = sent < times && timeAfter(schedule, schedule.nextAt);
-  await moveSchedule(db, schedule, nextAt ? { nextAt, sent, lastTurn: turn ?? lastTurn } : undefined);
+  await moveSchedule(
+    db,
+    schedule,
+    nextAt ? { nextAt, sent, lastTurn: turn ?? lastTurn } : undefined,
+  );
 }

@@ -40,7 +40,7 @@ export function startWorker(
   const services = new Services(settings);
   const closing = new AbortController();
   const { signal } = closing;
-  const definitions = new Map(agents.map((agent) => [agent.id, agent]));
+  const everyAgent = [...definitions.values()];
   const plugins = new Plugins(log);
   const { taskQueue, sandboxHostTimeoutMs: hostTimeoutMs } = settings;
   const runtime: Runtime = {
@@ -61,14 +61,15 @@ export function startWorker(
   let plans = new Map<string, Plan>();
 
   async function register(): Promise<void> {
-    await registerPrompts(services.db, taskQueue, promptsOf(agents));
+    await registerPrompts(services.db, taskQueue, promptsOf(everyAgent));
     await registerAgents(services.db, taskQueue, [...definitions.values()].map(summarize));
   }
 
   async function start(): Promise<Worker> {
     // A clash is a mistake in the agents, and must not look like an outage.
-    promptsOf(agents);
-    for (const agent of agents.filter(isAgent)) definitions.set(agent.id, await plugins.equip(agent));
+    promptsOf(everyAgent);
+    for (const agent of everyAgent.filter(isAgent))
+      definitions.set(agent.id, await plugins.equip(agent));
     plans = await checkedPlans(runtime, log);
     await services.prepare(log, signal);
     const worker = await waitForService('Temporal', settings.temporalAddress, { log, signal }, () =>

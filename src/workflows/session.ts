@@ -1,9 +1,4 @@
-import {
-  continueAsNew,
-  defineQuery,
-  defineSignal,
-  setHandler,
-} from '@temporalio/workflow';
+import { continueAsNew, defineQuery, defineSignal, setHandler } from '@temporalio/workflow';
 import {
   DEFAULT_TURN_TIMEOUT_MS,
   INPUT_SIGNAL,

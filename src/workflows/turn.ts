@@ -108,7 +108,8 @@ export class Turn {
     for (let wait: ToolWait | void = {}; wait;) {
       const { parked = false, waitMs } = wait;
       this.running.set(request.call, parked);
-      this.pausing ||= parked && isRunFull(this.session) && [...this.running.values()].every(Boolean);
+      this.pausing ||=
+        parked && isRunFull(this.session) && [...this.running.values()].every(Boolean);
       const hasNews = (): boolean =>
         this.woken.has(request.call) || (parked && (this.pausing || this.inputs > inputs));
       if (waitMs && !(parked && hasNews())) await condition(hasNews, waitMs);

@@ -57,8 +57,7 @@ export async function everturnWait(args: WaitArgs): Promise<void> {
     else if (child) await condition(() => nudged);
     else if (!nudged) return;
 
-    if (!child && isRunFull({ maxRunEvents }))
-      await continueAsNew<typeof everturnWait>(args);
+    if (!child && isRunFull({ maxRunEvents })) await continueAsNew<typeof everturnWait>(args);
   }
 }
 

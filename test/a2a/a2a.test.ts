@@ -39,7 +39,11 @@ describe('a remote A2A agent as a tool', () => {
     const job = await remote.jobs.next();
     job.reply('Here it is');
     const { contextId } = job.ids;
-    assert.deepEqual(JSON.parse(await result()), { state: 'completed', text: 'Here it is', contextId });
+    assert.deepEqual(JSON.parse(await result()), {
+      state: 'completed',
+      text: 'Here it is',
+      contextId,
+    });
     assert.equal(job.text, 'Find it');
     assert.match(job.message.messageId, /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/);
     assert.equal(remote.count('GetTask'), 0);
@@ -60,10 +64,18 @@ describe('a remote A2A agent as a tool', () => {
 
     const picture = { name: 'map.png', mediaType: 'image/png' };
     const link = { url: 'https://files.example.com/a.pdf' };
-    const output = { state: 'completed', text: 'It is found.\n\nBye', data: [{ price: 3 }], contextId: job.ids.contextId };
+    const output = {
+      state: 'completed',
+      text: 'It is found.\n\nBye',
+      data: [{ price: 3 }],
+      contextId: job.ids.contextId,
+    };
     assert.deepEqual(JSON.parse(await result()), { ...output, files: [picture, link] });
     const part = chat.reply!.parts.find(({ type }) => type === 'tool-ask') as { output: unknown };
-    assert.deepEqual(part.output, { ...output, files: [{ ...picture, url: 'data:image/png;base64,AQID' }, link] });
+    assert.deepEqual(part.output, {
+      ...output,
+      files: [{ ...picture, url: 'data:image/png;base64,AQID' }, link],
+    });
     assert.equal(remote.count('SendMessage'), 1);
   });
 
@@ -75,7 +87,10 @@ describe('a remote A2A agent as a tool', () => {
     it(`reaches ${what}`, async () => {
       const { result } = await call(tool);
       const job = await remote.jobs.next();
-      job.begin().artifact('a', [{ text: 'Found' }]).end();
+      job
+        .begin()
+        .artifact('a', [{ text: 'Found' }])
+        .end();
       assert.deepEqual([JSON.parse(await result()).text, job.agent], ['Found', agent]);
     });
   }
@@ -96,7 +111,11 @@ describe('a remote A2A agent as a tool', () => {
     const first = await call('ask');
     const asking = (await remote.jobs.next()).begin();
     asking.end('INPUT_REQUIRED', 'Which one?');
-    assert.deepEqual(JSON.parse(await first.result()), { state: 'input-required', text: 'Which one?', ...asking.ids });
+    assert.deepEqual(JSON.parse(await first.result()), {
+      state: 'input-required',
+      text: 'Which one?',
+      ...asking.ids,
+    });
 
     const second = await call('ask', { prompt: 'The red one', ...asking.ids }, first.chat);
     const job = (await remote.jobs.next()).begin();
@@ -136,8 +155,14 @@ describe('a remote A2A agent as a tool', () => {
     const { chat, result } = await call('patient');
     (await remote.jobs.next()).begin().end('COMPLETED', 'Found');
     const waits = `/api/v1/sessions/${chat.id}/waits`;
-    const { id, kind, label } = await until('the wait shows', async () => (await (await stack.fetch(waits)).json()).data[0]);
-    assert.deepEqual([kind, label, remote.count('GetTask')], ['time', 'Asking the remote agent', 0]);
+    const { id, kind, label } = await until(
+      'the wait shows',
+      async () => (await (await stack.fetch(waits)).json()).data[0],
+    );
+    assert.deepEqual(
+      [kind, label, remote.count('GetTask')],
+      ['time', 'Asking the remote agent', 0],
+    );
     await stack.fetch(`${waits}/${id}/wake`, {});
     assert.equal(JSON.parse(await result()).text, 'Found');
   });
@@ -180,11 +205,17 @@ describe('a remote A2A agent as a tool', () => {
   });
 
   it('shows a credential in no error and no log', async () => {
-    assert.equal(await (await call('wrongKey')).result(), 'The remote agent has refused access (HTTP 401).');
+    assert.equal(
+      await (await call('wrongKey')).result(),
+      'The remote agent has refused access (HTTP 401).',
+    );
     remote.intercept = ({ method, headers }, response, next) =>
       method === 'GET' ? next() : response.status(400).send(`Bad: ${headers.authorization}`);
     assert.match(await (await call('ask')).result(), /Bad: Bearer \*\*\*/);
-    assert.deepEqual(stack.logs.filter((line) => line.includes(TOKEN) || line.includes('a-wrong-secret')), []);
+    assert.deepEqual(
+      stack.logs.filter((line) => line.includes(TOKEN) || line.includes('a-wrong-secret')),
+      [],
+    );
   });
 
   it('follows neither a card nor a redirect to another origin with its credential', async () => {
@@ -217,7 +248,10 @@ describe('a remote A2A agent as a tool', () => {
       [{ endpoint: 'agents.example.com' }, /endpoint: must be an http/],
       [{ endpoint: 'https://me:hunter2@example.com' }, /endpoint: must not hold a password/],
       [{ endpoint, auth: { bearer: undefined } }, /auth\.bearer: must be text/],
-      [{ endpoint, auth: { header: 'X-Key', value: 'hunter2\nmore' } }, /auth\.value: must be one line/],
+      [
+        { endpoint, auth: { header: 'X-Key', value: 'hunter2\nmore' } },
+        /auth\.value: must be one line/,
+      ],
       [{ endpoint, timeout: 'soon' }, /timeout: "soon" is no duration/],
       [{ endpoint, pollIntervalMs: 5 }, /pollIntervalMs/],
     ] as const) {

@@ -3,7 +3,13 @@ import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import type { IncomingHttpHeaders, Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { AgentCard, Message, Task, TaskArtifactUpdateEvent, TaskStatusUpdateEvent } from '@a2a-js/sdk';
+import {
+  AgentCard,
+  Message,
+  Task,
+  TaskArtifactUpdateEvent,
+  TaskStatusUpdateEvent,
+} from '@a2a-js/sdk';
 import {
   AgentEvent,
   DefaultRequestHandler,
@@ -11,7 +17,12 @@ import {
   type ExecutionEventBus,
   type RequestContext,
 } from '@a2a-js/sdk/server';
-import { agentCardHandler, jsonRpcHandler, restHandler, UserBuilder } from '@a2a-js/sdk/server/express';
+import {
+  agentCardHandler,
+  jsonRpcHandler,
+  restHandler,
+  UserBuilder,
+} from '@a2a-js/sdk/server/express';
 import express, { type RequestHandler } from 'express';
 import { Arrivals } from '../support/arrivals.js';
 
@@ -62,7 +73,9 @@ export class Job {
 
   end(state = 'COMPLETED', text?: string) {
     const status = { state: `TASK_STATE_${state}`, message: text && this.says(text) };
-    this.bus.publish(AgentEvent.statusUpdate(TaskStatusUpdateEvent.fromJSON({ ...this.ids, status })));
+    this.bus.publish(
+      AgentEvent.statusUpdate(TaskStatusUpdateEvent.fromJSON({ ...this.ids, status })),
+    );
     this.done();
   }
 
@@ -154,7 +167,14 @@ export class Remote {
       headers.authorization === `Bearer ${TOKEN}` || headers['x-api-key'] === TOKEN
         ? next()
         : response.sendStatus(401);
-    this.app.use(path + CARD, agentCardHandler({ agentCardProvider: requestHandler, legacyCompat }));
-    this.app.use(`${path}/rpc`, guard, (binding === 'JSONRPC' ? jsonRpcHandler : restHandler)(options));
+    this.app.use(
+      path + CARD,
+      agentCardHandler({ agentCardProvider: requestHandler, legacyCompat }),
+    );
+    this.app.use(
+      `${path}/rpc`,
+      guard,
+      (binding === 'JSONRPC' ? jsonRpcHandler : restHandler)(options),
+    );
   }
 }

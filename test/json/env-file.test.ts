@@ -10,7 +10,9 @@ describe('a .env file as people type it', () => {
 
   function read(content: string | Buffer) {
     const [env, warnings]: [NodeJS.ProcessEnv, string[]] = [{}, []];
-    loadEnvFile(box.write('.env', content), env, (line) => warnings.push(line.replace(`${box.dir}/`, '')));
+    loadEnvFile(box.write('.env', content), env, (line) =>
+      warnings.push(line.replace(`${box.dir}/`, '')),
+    );
     return { env, warnings };
   }
 
@@ -22,8 +24,8 @@ describe('a .env file as people type it', () => {
       "C='first\nD=inside\n'",
       'E=',
       'F="say \\"hi\\""',
-      'G=it\'s',
-      'H=`it\'s`',
+      "G=it's",
+      "H=`it's`",
       'A=again',
     ].join('\r\n');
     assert.deepEqual(read(text), { env: parse(text), warnings: [] });
@@ -31,12 +33,17 @@ describe('a .env file as people type it', () => {
   });
 
   it("takes the lines of Windows' shells, and what PowerShell has appended", () => {
-    const bytes = Buffer.concat([Buffer.from('set A=1\r\n$env:B = "2"\r\n'), Buffer.from('C=3\r\n', 'utf16le')]);
+    const bytes = Buffer.concat([
+      Buffer.from('set A=1\r\n$env:B = "2"\r\n'),
+      Buffer.from('C=3\r\n', 'utf16le'),
+    ]);
     assert.deepEqual(read(bytes), { env: { A: '1', B: '2', C: '3' }, warnings: [] });
   });
 
   it('warns of a doubtful line by its number and name, and not by its value', () => {
-    const { env, warnings } = read('A="1\n2"\nB hunter2\nC=hunter2#more\nD=“hunter2”\nE="hunter2\nF=1');
+    const { env, warnings } = read(
+      'A="1\n2"\nB hunter2\nC=hunter2#more\nD=“hunter2”\nE="hunter2\nF=1',
+    );
     assert.deepEqual(warnings, [
       '.env:3: the line is skipped, as it does not read NAME=value',
       '.env:4: C: the value ends at "#"; put quotes around it to keep the rest',

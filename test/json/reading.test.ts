@@ -102,7 +102,10 @@ describe('an agents file in JSON', () => {
     ] as const) {
       it(`reports ${message}`, async () => {
         const lines = await mistakes(text);
-        assert.deepEqual(lines.map((line) => line.startsWith(`agents.json:${message}`) || line), [true]);
+        assert.deepEqual(
+          lines.map((line) => line.startsWith(`agents.json:${message}`) || line),
+          [true],
+        );
       });
     }
 
@@ -132,7 +135,13 @@ describe('an agents file in JSON', () => {
 
     it('only warns of what has no effect', async () => {
       const far = { kind: 'a2a', id: 'far', endpoint: 'https://example.com' };
-      const entry = { id: 'a', behavior_ids: [], sandbox: true, allowed_tools: ['bas'], excluded_skills: ['x'] };
+      const entry = {
+        id: 'a',
+        behavior_ids: [],
+        sandbox: true,
+        allowed_tools: ['bas'],
+        excluded_skills: ['x'],
+      };
       await load({ agents: [entry, far] });
       assert.deepEqual(unplaced(warnings), [
         'agents[0].behavior_ids: Everturn does not act on this field',
@@ -150,14 +159,26 @@ describe('an agents file in JSON', () => {
       const entry = { system_prompt: '${A}', sandbox, mcp_servers: { s: { command: 'x', args } } };
       const agent = await one(entry, { env: { A: 'a"${B}', B: '' } });
       assert.deepEqual(
-        [(agent.mcpServers!.s as { args: string[] }).args, agent.instructions, agent.sandbox!.setup!.run],
+        [
+          (agent.mcpServers!.s as { args: string[] }).args,
+          agent.instructions,
+          agent.sandbox!.setup!.run,
+        ],
         [['a"${B}/a"${B}', 'else', '${A}', '$A'], '${A}', 'echo ${HOME}'],
       );
     });
 
     it('names a variable that is not set, and quotes no secret', async () => {
-      const remote = (id: string, endpoint: string, token: unknown) => ({ kind: 'a2a', id, endpoint, auth: { kind: 'bearer_token', token } });
-      const agents = [remote('a', '${UNSET}', '${TOKEN}'), remote('b', 'https://me:hunter2@example.com', ['hunter2'])];
+      const remote = (id: string, endpoint: string, token: unknown) => ({
+        kind: 'a2a',
+        id,
+        endpoint,
+        auth: { kind: 'bearer_token', token },
+      });
+      const agents = [
+        remote('a', '${UNSET}', '${TOKEN}'),
+        remote('b', 'https://me:hunter2@example.com', ['hunter2']),
+      ];
       assert.deepEqual(unplaced(await mistakes({ agents }, { env: { TOKEN: 'hunter2\nmore' } })), [
         'agents[0].endpoint: the environment variable UNSET is not set',
         'agents[0].auth.token: must be one line of Latin-1 text, and not empty',
@@ -185,23 +206,34 @@ describe('an agents file in JSON', () => {
       [undefined, { ...keys, EVERTURN_MODEL: 'gpt-5' }, 'openai.responses gpt-5'],
     ] as const) {
       it(`takes ${model ?? 'no name'} for ${expected}`, async () => {
-        const found = (await one({ model }, { env, models: {} })).model as Exclude<LanguageModel, string>;
+        const found = (await one({ model }, { env, models: {} })).model as Exclude<
+          LanguageModel,
+          string
+        >;
         assert.equal(`${found.provider} ${found.modelId}`, expected);
       });
     }
 
     it('says what a model lacks', async () => {
       const agents = [{ id: 'a', fallback_models: ['gpt-5', 'groq/llama', 'llama'] }];
-      const lines = unplaced(await mistakes({ agents }, { env: { GROQ_API_KEY: 'g' }, models: {} }));
+      const lines = unplaced(
+        await mistakes({ agents }, { env: { GROQ_API_KEY: 'g' }, models: {} }),
+      );
       assert.match(lines[0]!, /^agents\[0\]\.model: is missing.* EVERTURN_MODEL/);
       assert.match(lines[1]!, /\[0\]: the environment variable OPENAI_API_KEY is not set/);
-      assert.match(lines[2]!, /\[1\]: needs the package @ai-sdk\/groq\. Run `npm install @ai-sdk\/groq@3`/);
+      assert.match(
+        lines[2]!,
+        /\[1\]: needs the package @ai-sdk\/groq\. Run `npm install @ai-sdk\/groq@3`/,
+      );
       assert.match(lines[3]!, /\[2\]: no provider is known for "llama".* OPENAI_BASE_URL/);
     });
 
     it('takes a model from a module', async () => {
       box.write('lib/model.ts', 'export default { modelId: "own" as string, doStream() {} };');
-      assert.equal(((await one({ model: '.\\lib\\model.ts' })).model as { modelId: string }).modelId, 'own');
+      assert.equal(
+        ((await one({ model: '.\\lib\\model.ts' })).model as { modelId: string }).modelId,
+        'own',
+      );
     });
 
     it('gives a declared provider its own key, in its own dialect', async () => {
@@ -213,10 +245,15 @@ describe('an agents file in JSON', () => {
       for (const adapter_kind of ['openai', 'openai_resp', 'anthropic']) {
         const providers = { own: { endpoint: provider.url, auth, adapter_kind } };
         const { model } = await one({ model: 'own/m' }, { env }, { providers });
-        assert.equal(await streamText({ model: model!, prompt: 'Hi', maxOutputTokens: 9 }).text, 'Hi');
+        assert.equal(
+          await streamText({ model: model!, prompt: 'Hi', maxOutputTokens: 9 }).text,
+          'Hi',
+        );
       }
       assert.deepEqual(
-        calls.map(({ dialect, headers }) => `${dialect} ${headers.authorization ?? headers['x-api-key']}`),
+        calls.map(
+          ({ dialect, headers }) => `${dialect} ${headers.authorization ?? headers['x-api-key']}`,
+        ),
         ['chat Bearer own', 'responses Bearer own', 'anthropic own'],
       );
     });
@@ -226,7 +263,11 @@ describe('an agents file in JSON', () => {
       const before = process.env.ANTHROPIC_API_KEY;
       process.env.ANTHROPIC_API_KEY = 'for-anthropic-only';
       box.defer(() => provider.close());
-      box.defer(() => before === undefined ? delete process.env.ANTHROPIC_API_KEY : (process.env.ANTHROPIC_API_KEY = before));
+      box.defer(() =>
+        before === undefined
+          ? delete process.env.ANTHROPIC_API_KEY
+          : (process.env.ANTHROPIC_API_KEY = before),
+      );
       const providers = { own: { endpoint: provider.url } };
       const { model } = await one({ model: 'own/claude-x' }, { env: process.env }, { providers });
       await assert.rejects(generateText({ model: model!, prompt: 'Hi' }), { statusCode: 401 });
@@ -235,7 +276,10 @@ describe('an agents file in JSON', () => {
 
   describe('and its lists', () => {
     const any = tool({ inputSchema: z.object({}), execute: () => 1 });
-    const options = { tools: { find: any, find_all: any, erase: any }, agents: [defineAgent({ id: 'b.c', model: mock })] };
+    const options = {
+      tools: { find: any, find_all: any, erase: any },
+      agents: [defineAgent({ id: 'b.c', model: mock })],
+    };
     for (const [entry, expected] of [
       [{}, 'find find_all erase agent_b_c'],
       [{ allowed_tools: [] }, ''],
@@ -253,25 +297,50 @@ describe('an agents file in JSON', () => {
       });
     }
 
-    it("hands each MCP server the part of the lists that is about it", async () => {
-      const mcp_servers = { git: { command: 'x', timeout_ms: 5 }, web: { url: 'https://example.com' } };
-      const entry = { allowed_tools: ['git_*'], excluded_tools: ['git_push'], needs_approval: ['git_commit'] };
+    it('hands each MCP server the part of the lists that is about it', async () => {
+      const mcp_servers = {
+        git: { command: 'x', timeout_ms: 5 },
+        web: { url: 'https://example.com' },
+      };
+      const entry = {
+        allowed_tools: ['git_*'],
+        excluded_tools: ['git_push'],
+        needs_approval: ['git_commit'],
+      };
       assert.deepEqual((await one(entry, {}, { mcp_servers })).mcpServers, {
-        git: { command: 'x', cwd: box.dir, timeoutMs: 5, allow: ['*'], exclude: ['push'], needsApproval: ['commit'] },
+        git: {
+          command: 'x',
+          cwd: box.dir,
+          timeoutMs: 5,
+          allow: ['*'],
+          exclude: ['push'],
+          needsApproval: ['commit'],
+        },
       });
     });
   });
 
   it('gives the modes and the limits on rounds their meaning', async () => {
     const modes = [undefined, 'sequential', 'parallel_batch_approval', 'parallel_streaming'];
-    const agents = await load({ agents: modes.map((mode, n) => ({ id: `a${n}`, tool_execution_mode: mode })) });
-    assert.deepEqual(agents.map(({ toolExecution }) => toolExecution), ['parallel', 'sequential', 'batch', 'parallel']);
+    const agents = await load({
+      agents: modes.map((mode, n) => ({ id: `a${n}`, tool_execution_mode: mode })),
+    });
+    assert.deepEqual(
+      agents.map(({ toolExecution }) => toolExecution),
+      ['parallel', 'sequential', 'batch', 'parallel'],
+    );
 
     const rounds = ({ stopWhen }: Agent) =>
-      [...Array(50).keys()].find((length) => [stopWhen!].flat().some((holds) => holds({ steps: Array(length) })));
+      [...Array(50).keys()].find((length) =>
+        [stopWhen!].flat().some((holds) => holds({ steps: Array(length) })),
+      );
     const spec = { stop_condition_specs: [{ type: 'max_rounds', rounds: 30 }] };
     assert.deepEqual(
-      [rounds(await one({})), rounds(await one({ max_rounds: 0 })), rounds(await one({ max_rounds: 2, ...spec }))],
+      [
+        rounds(await one({})),
+        rounds(await one({ max_rounds: 0 })),
+        rounds(await one({ max_rounds: 2, ...spec })),
+      ],
       [10, undefined, 30],
     );
   });
@@ -282,7 +351,10 @@ describe('an agents file in JSON', () => {
       assert.equal(await command.exited, 0);
       const fits = new Ajv().compile(JSON.parse(command.stdout));
       for (const file of ['test/json/project/agents.json', 'examples/json-agents/agents.json'])
-        assert.ok(fits(JSON.parse(readFileSync(packageFile(file), 'utf8'))), JSON.stringify(fits.errors));
+        assert.ok(
+          fits(JSON.parse(readFileSync(packageFile(file), 'utf8'))),
+          JSON.stringify(fits.errors),
+        );
       for (const entry of [{}, { id: 'a', max_round: 1 }, { id: 'a', kind: 'a2a' }])
         assert.equal(fits({ agents: [entry] }), false);
     });
@@ -290,14 +362,19 @@ describe('an agents file in JSON', () => {
     it('is checked without any service', async () => {
       const run = async (text: string) => {
         box.write('agents.jsonc', text);
-        const command = box.everturn(['check', '--agents', 'agents.jsonc'], { OPENAI_API_KEY: 'o' });
+        const command = box.everturn(['check', '--agents', 'agents.jsonc'], {
+          OPENAI_API_KEY: 'o',
+        });
         return [await command.exited, short(command.output)];
       };
-      assert.deepEqual(await run('{"agents": [{"id": "a"}, {"id": "b", "name": "Bee", "allowed_agents": []}]}'), [
-        0,
-        'a\n  models: gpt-5-mini\n  tools: agent_b\nb: Bee\n  models: gpt-5-mini\n',
+      assert.deepEqual(
+        await run('{"agents": [{"id": "a"}, {"id": "b", "name": "Bee", "allowed_agents": []}]}'),
+        [0, 'a\n  models: gpt-5-mini\n  tools: agent_b\nb: Bee\n  models: gpt-5-mini\n'],
+      );
+      assert.deepEqual(await run('{"agents": [\n{}]}'), [
+        1,
+        'agents.jsonc:2:1: agents[0].id: is missing\n',
       ]);
-      assert.deepEqual(await run('{"agents": [\n{}]}'), [1, 'agents.jsonc:2:1: agents[0].id: is missing\n']);
     });
   });
 });

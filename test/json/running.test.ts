@@ -31,7 +31,9 @@ describe('agents from a JSON file', () => {
 
   it('have the model, the prompt, the tools and the skills that their entry gives', async () => {
     const done = stack.chat('desk').say('Hello');
-    const { model, body, headers, system, toolNames } = (await stack.model.next()).text('Hi').finish();
+    const { model, body, headers, system, toolNames } = (await stack.model.next())
+      .text('Hi')
+      .finish();
     await done;
     assert.deepEqual(
       [model, body.temperature, body.max_tokens, body.reasoning_effort, headers.authorization],
@@ -39,14 +41,29 @@ describe('agents from a JSON file', () => {
     );
     assert.match(system, /^You cost \$\{PRICE\}\.\n.*refunds: How to refund/s);
     assert.doesNotMatch(system, /secrets/);
-    assert.deepEqual(toolNames.sort(), ['agent_far', 'agent_helper', 'echo', 'finish', 'load_skill', 'read_skill_file', 'shop_name']);
+    assert.deepEqual(toolNames.sort(), [
+      'agent_far',
+      'agent_helper',
+      'echo',
+      'finish',
+      'load_skill',
+      'read_skill_file',
+      'shop_name',
+    ]);
   });
 
   it('are listed without the remote one, and the log has the warning', async () => {
     const { data: agents } = await (await stack.fetch('/api/v1/agents')).json();
-    const described = Object.fromEntries(agents.map((agent: never) => [agent['id'], agent['description']]));
-    assert.deepEqual([described.desk, described.helper, 'far' in described], ['Front desk', 'Looks things up.', false]);
-    await stack.worker.logged(`${FILE}:26:7: agents[0].behavior_ids: Everturn does not act on this field`);
+    const described = Object.fromEntries(
+      agents.map((agent: never) => [agent['id'], agent['description']]),
+    );
+    assert.deepEqual(
+      [described.desk, described.helper, 'far' in described],
+      ['Front desk', 'Looks things up.', false],
+    );
+    await stack.worker.logged(
+      `${FILE}:26:7: agents[0].behavior_ids: Everturn does not act on this field`,
+    );
   });
 
   it('call an MCP server that starts in the folder of the file', async () => {
@@ -56,13 +73,19 @@ describe('agents from a JSON file', () => {
   it('load a skill, and cannot use a tool of skills that is excluded', async () => {
     assert.match(await resultOf('desk', 'load_skill', { skill: 'refunds' }), /Ask for the receipt/);
     const input = { skill: 'refunds', path: 'SKILL.md' };
-    assert.equal(await resultOf('desk', 'read_skill_file', input), 'This agent may not use this tool.');
+    assert.equal(
+      await resultOf('desk', 'read_skill_file', input),
+      'This agent may not use this tool.',
+    );
   });
 
   it('hand work to another entry, which has only its own tools', async () => {
     const result = await resultOf('desk', 'agent_helper', { prompt: 'Look' }, async () => {
       const step = (await stack.model.next()).text('Seen').finish();
-      assert.deepEqual([step.model, step.messages[0]!.text, step.toolNames], ['small', 'Look', ['echo']]);
+      assert.deepEqual(
+        [step.model, step.messages[0]!.text, step.toolNames],
+        ['small', 'Look', ['echo']],
+      );
     });
     assert.equal(result, 'Seen');
   });
@@ -91,18 +114,45 @@ describe('agents from a JSON file', () => {
   it('turn to a fallback model', async () => {
     const chat = stack.chat('backed');
     const headers = { 'retry-after': '3600' };
-    stack.model.answer((step) => step.model === 'spare' ? step.text('Spare').finish() : step.fail(429, { headers }));
+    stack.model.answer((step) =>
+      step.model === 'spare' ? step.text('Spare').finish() : step.fail(429, { headers }),
+    );
     await chat.say('Go');
     assert.equal(chat.text, 'Spare');
   });
 
-  const stops: [agent: string, type: string, steps: number, (step: ModelCall, n: number) => unknown][] = [
+  const stops: [
+    agent: string,
+    type: string,
+    steps: number,
+    (step: ModelCall, n: number) => unknown,
+  ][] = [
     // One call of each step works, and the text fits the pattern only as an expression.
-    ['bounded', 'max_rounds', 3, (step, n) => step.text('ALL DONE').toolCall('echo', { n }).toolCall('fail', {}).finish()],
-    ['bounded', 'token_budget', 2, (step, n) => step.toolCall('echo', { n }).finish({ inputTokens: 600 })],
-    ['bounded', 'consecutive_errors', 2, (step, n) => step.toolCall('fail', { n }).toolCall('fail', {}).finish()],
+    [
+      'bounded',
+      'max_rounds',
+      3,
+      (step, n) => step.text('ALL DONE').toolCall('echo', { n }).toolCall('fail', {}).finish(),
+    ],
+    [
+      'bounded',
+      'token_budget',
+      2,
+      (step, n) => step.toolCall('echo', { n }).finish({ inputTokens: 600 }),
+    ],
+    [
+      'bounded',
+      'consecutive_errors',
+      2,
+      (step, n) => step.toolCall('fail', { n }).toolCall('fail', {}).finish(),
+    ],
     ['bounded', 'stop_on_tool', 1, (step) => step.toolCall('finish', {}).finish()],
-    ['bounded', 'content_match', 1, (step) => step.text('So: ALL.DONE').toolCall('echo', {}).finish()],
+    [
+      'bounded',
+      'content_match',
+      1,
+      (step) => step.text('So: ALL.DONE').toolCall('echo', {}).finish(),
+    ],
     ['bounded', 'loop_detection', 2, (step) => step.toolCall('echo', {}).finish()],
     ['hurried', 'timeout', 1, (step) => step.toolCall('echo', {}).finish()],
   ];
@@ -121,13 +171,22 @@ describe('agents from a JSON file', () => {
     stack.afterTest(() => box.dispose());
     const { temporalAddress, mongodbUri, redisUrl } = stack.services;
     const database = new URL(`${stack.name}-dev`, mongodbUri).href;
-    box.write('.env', Buffer.from(`\ufeffOPENAI_BASE_URL=${stack.provider.url}\r\nOPENAI_API_KEY=a-key\r\n`, 'utf16le'));
-    const dev = box.everturn(['dev', '--port', '0', '--agents', packageFile('examples/json-agents/agents.json')], {
-      TEMPORAL_ADDRESS: temporalAddress,
-      MONGODB_URI: database,
-      REDIS_URL: redisUrl,
-      EVERTURN_TASK_QUEUE: `${stack.name}-dev`,
-    });
+    box.write(
+      '.env',
+      Buffer.from(
+        `\ufeffOPENAI_BASE_URL=${stack.provider.url}\r\nOPENAI_API_KEY=a-key\r\n`,
+        'utf16le',
+      ),
+    );
+    const dev = box.everturn(
+      ['dev', '--port', '0', '--agents', packageFile('examples/json-agents/agents.json')],
+      {
+        TEMPORAL_ADDRESS: temporalAddress,
+        MONGODB_URI: database,
+        REDIS_URL: redisUrl,
+        EVERTURN_TASK_QUEUE: `${stack.name}-dev`,
+      },
+    );
     const { origin: url, key } = await printedEndpoint(dev);
     const chat = new TestChat({ url, key, agent: 'host', id: 'game' });
     const done = chat.say('Roll');

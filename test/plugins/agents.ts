@@ -5,7 +5,9 @@ import { defineAgent, definePrompt, toolContext } from 'everturn';
 import { z } from 'zod';
 
 const { PROVIDER_URL, MCP_URL, RELEASE = '1' } = process.env;
-const model = createAnthropic({ baseURL: PROVIDER_URL, apiKey: 'provider-secret' })('claude-sonnet-4-5');
+const model = createAnthropic({ baseURL: PROVIDER_URL, apiKey: 'provider-secret' })(
+  'claude-sonnet-4-5',
+);
 const skills = new URL('skills', import.meta.url);
 const shop = {
   command: process.execPath,
@@ -67,7 +69,9 @@ export default [
         defineAgent({
           id: 'remote',
           model,
-          mcpServers: { far: { url: MCP_URL, needsApproval: ['delete_all'], retrySafe: ['look*'] } },
+          mcpServers: {
+            far: { url: MCP_URL, needsApproval: ['delete_all'], retrySafe: ['look*'] },
+          },
           toolPolicies: { far_delete_all: { retry: { initialDelayMs: 1 } } },
         }),
       ]

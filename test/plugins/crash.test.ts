@@ -19,7 +19,9 @@ describe('plug-ins and prompts, when the worker is killed', () => {
     const client = new Everturn({ baseUrl: stack.url, secretKey: stack.key });
     await client.prompts.override('desk', { template: 'Plan {{plan}}.' });
     await client.prompts.override('letter', { template: 'Hey {{to}}' });
-    const [terse, desk, remote, runner] = ['terse', 'desk', 'remote', 'runner'].map((agent) => stack.chat(agent, agent));
+    const [terse, desk, remote, runner] = ['terse', 'desk', 'remote', 'runner'].map((agent) =>
+      stack.chat(agent, agent),
+    );
     const cutOff = [terse.say('Hi'), desk.say('Hi')];
     await until('both have asked the model', () => stack.model.all.length === 2);
     obey(stack);
@@ -39,13 +41,23 @@ describe('plug-ins and prompts, when the worker is killed', () => {
     const [order, lookup] = await calls;
     assert.match(order, /unknown/);
     assert.equal(textIn(lookup), 'Found');
-    assert.deepEqual(server.calls.all.map(({ name }) => name).sort(), ['lookup', 'lookup', 'order']);
+    assert.deepEqual(server.calls.all.map(({ name }) => name).sort(), [
+      'lookup',
+      'lookup',
+      'order',
+    ]);
 
     await Promise.all(cutOff);
     const systems = stack.model.all.slice(asked).map(({ system }) => system);
     // The new code has no `plan`, so that turn cannot keep its version.
-    assert.ok(systems.includes('Be brief (1).') && systems.includes('Help desk (2).'), systems.join());
-    assert.deepEqual((await desk.usage()).turns[0]!.prompts!.map(({ source }) => source), ['override', 'code']);
+    assert.ok(
+      systems.includes('Be brief (1).') && systems.includes('Help desk (2).'),
+      systems.join(),
+    );
+    assert.deepEqual(
+      (await desk.usage()).turns[0]!.prompts!.map(({ source }) => source),
+      ['override', 'code'],
+    );
     assert.deepEqual(await use(terse, ['write', { to: 'Bo' }]), ['Hey Bo']);
     assert.equal(stack.model.all.at(-1)!.system, 'Be brief (2).');
     const { source, override } = await client.prompts.retrieve('desk');
@@ -67,7 +79,10 @@ describe('plug-ins and prompts, when the worker is killed', () => {
     obey(stack);
     await chat.say('Still there?');
     const { body, toolNames } = stack.model.all.at(-1)!;
-    assert.deepEqual([chat.text, toolNames, (body.messages as unknown[]).slice(0, 3)], ['Done', [], history]);
+    assert.deepEqual(
+      [chat.text, toolNames, (body.messages as unknown[]).slice(0, 3)],
+      ['Done', [], history],
+    );
 
     const answers = [{ approvalId: waiting.pending[0].approvalId, approved: true }];
     await call(stack, `POST ${sessionOf(waiting.chat)}/answers`, { answers });
@@ -75,6 +90,9 @@ describe('plug-ins and prompts, when the worker is killed', () => {
     assert.equal(denied!.errorText, 'The MCP server "far" is not available. The tool did not run.');
 
     server.mode = 'up';
-    await until('its tools are back', async () => (await use(chat, ['far_add', { a: 2, b: 2 }]))[0].content);
+    await until(
+      'its tools are back',
+      async () => (await use(chat, ['far_add', { a: 2, b: 2 }]))[0].content,
+    );
   });
 });

@@ -20,7 +20,9 @@ export const usePluginStack = () => useSharedStack(AGENTS_FILE);
 
 /** The SDK's server over Streamable HTTP, with sessions. The test answers the tools in `more`. */
 export class HttpServer {
-  readonly calls = new Arrivals<{ name: string; signal: AbortSignal; answer(text: string): void }>('an MCP call');
+  readonly calls = new Arrivals<{ name: string; signal: AbortSignal; answer(text: string): void }>(
+    'an MCP call',
+  );
   /** `away` refuses every request, and `silent` answers none. */
   mode: 'up' | 'away' | 'silent' = 'up';
   opened = 0;
@@ -43,7 +45,10 @@ export class HttpServer {
   ) {}
 
   async start() {
-    await once(this.http.listen(this.url ? Number(new URL(this.url).port) : 0, '127.0.0.1'), 'listening');
+    await once(
+      this.http.listen(this.url ? Number(new URL(this.url).port) : 0, '127.0.0.1'),
+      'listening',
+    );
     this.url = `http://127.0.0.1:${(this.http.address() as AddressInfo).port}/mcp`;
     return this;
   }
@@ -62,7 +67,9 @@ export class HttpServer {
       onsessionclosed: (id) => void this.sessions.delete(id),
     });
     const onCall = (name, signal) =>
-      new Promise((resolve) => this.calls.arrive({ name, signal, answer: (text) => resolve(say(text)) }));
+      new Promise((resolve) =>
+        this.calls.arrive({ name, signal, answer: (text) => resolve(say(text)) }),
+      );
     await createServer(this.more, onCall).connect(transport);
     return transport;
   }
@@ -74,8 +81,10 @@ export function usePlugins() {
   const kit = {
     logs: [] as Record<string, unknown>[],
     plugins: undefined as unknown as Plugins,
-    equip: (settings: object) => kit.plugins.equip(defineAgent({ id: 'a', model: 'none', ...settings })),
-    toolsOf: async (settings: object) => (await withMcpTools(await kit.equip(settings))).tools ?? {},
+    equip: (settings: object) =>
+      kit.plugins.equip(defineAgent({ id: 'a', model: 'none', ...settings })),
+    toolsOf: async (settings: object) =>
+      (await withMcpTools(await kit.equip(settings))).tools ?? {},
     async serve(...options: ConstructorParameters<typeof HttpServer>) {
       const server = await new HttpServer(...options).start();
       cleanUps.push(() => server.stop());

@@ -16,19 +16,34 @@ describe('a connection to an MCP server', () => {
     it(`is shared by agents, and reopened when the server forgets it or breaks off (${json ? 'JSON' : 'events'})`, async () => {
       const server = await kit.serve(['order'], json);
       const mcpServers = { s: { url: server.url, headers: { Authorization: 'Bearer shop' } } };
-      const [one, two] = await Promise.all([kit.toolsOf({ mcpServers }), kit.toolsOf({ mcpServers })]);
-      const sums = await Promise.all([run(one.s_add, { a: 1, b: 2 }), run(two.s_add, { a: 3, b: 4 })]);
-      assert.deepEqual([sums.map(textIn), server.opened, server.authorization], [['3', '7'], 1, 'Bearer shop']);
+      const [one, two] = await Promise.all([
+        kit.toolsOf({ mcpServers }),
+        kit.toolsOf({ mcpServers }),
+      ]);
+      const sums = await Promise.all([
+        run(one.s_add, { a: 1, b: 2 }),
+        run(two.s_add, { a: 3, b: 4 }),
+      ]);
+      assert.deepEqual(
+        [sums.map(textIn), server.opened, server.authorization],
+        [['3', '7'], 1, 'Bearer shop'],
+      );
 
       server.sessions.clear();
       assert.equal(textIn(await run(one.s_add, { a: 1, b: 1 })), '2');
       assert.equal(server.opened, 2);
 
-      const cut = assert.rejects(run(one.s_order), { name: 'Error', message: /outcome is unknown/ });
+      const cut = assert.rejects(run(one.s_order), {
+        name: 'Error',
+        message: /outcome is unknown/,
+      });
       await server.calls.next();
       await server.stop();
       await cut;
-      await assert.rejects(run(one.s_order), { name: 'RetryableError', message: /"s" is not available. The tool did not run/ });
+      await assert.rejects(run(one.s_order), {
+        name: 'RetryableError',
+        message: /"s" is not available. The tool did not run/,
+      });
       await until('it is found to be away', () => kit.logs.some(({ backOffMs }) => backOffMs));
       await server.start();
       assert.equal(textIn(await run(two.s_add, { a: 2, b: 2 })), '4');
@@ -44,13 +59,18 @@ describe('a connection to an MCP server', () => {
     const hasty = await kit.toolsOf({ mcpServers: { s: { url: server.url, timeoutMs: 300 } } });
     const other = run(patient.s_order);
     const held = await server.calls.next();
-    await assert.rejects(run(hasty.s_order), /did not answer within 300 ms. The outcome is unknown/);
+    await assert.rejects(
+      run(hasty.s_order),
+      /did not answer within 300 ms. The outcome is unknown/,
+    );
     const stop = new AbortController();
     const stopped = assert.rejects(run(patient.s_order, {}, stop.signal));
     await until('both have come', () => server.calls.all.length === 3);
     stop.abort();
     await stopped;
-    await until('both are cancelled', () => server.calls.all.slice(1).every(({ signal }) => signal.aborted));
+    await until('both are cancelled', () =>
+      server.calls.all.slice(1).every(({ signal }) => signal.aborted),
+    );
     held.answer('Ordered');
     assert.deepEqual([textIn(await other), held.signal.aborted], ['Ordered', false]);
   });
@@ -58,12 +78,20 @@ describe('a connection to an MCP server', () => {
   it('goes without a server that refuses or hangs, backs off, and takes it in when it is up', async () => {
     const server = await kit.serve();
     server.mode = 'silent';
-    const agent = await kit.equip({ mcpServers: { s: { url: `${server.url}?key=hidden`, connectTimeoutMs: 500 } } });
+    const agent = await kit.equip({
+      mcpServers: { s: { url: `${server.url}?key=hidden`, connectTimeoutMs: 500 } },
+    });
     const names = async () => Object.keys((await withMcpTools(agent)).tools!);
     assert.deepEqual(await names(), []);
     server.mode = 'away';
-    await until('it has failed again', async () => (await names()).length === 0 && kit.logs.length === 2);
-    assert.deepEqual(kit.logs.map(({ backOffMs }) => backOffMs), [250, 500]);
+    await until(
+      'it has failed again',
+      async () => (await names()).length === 0 && kit.logs.length === 2,
+    );
+    assert.deepEqual(
+      kit.logs.map(({ backOffMs }) => backOffMs),
+      [250, 500],
+    );
     assert.match(reasons(), /within 500 ms.*HTTP 503/s);
     assert.doesNotMatch(JSON.stringify(kit.logs), /hidden/);
     server.mode = 'up';
@@ -98,7 +126,8 @@ describe('a connection to an MCP server', () => {
       mute: { command: 'sh', args: ['-c', 'echo $$; exec sleep 60'], connectTimeoutMs: 500 },
     };
     assert.deepEqual(await kit.toolsOf({ mcpServers }), {});
-    for (const reason of [/ENOENT/, /ended with 7/, /within 500 ms/]) assert.match(reasons(), reason);
+    for (const reason of [/ENOENT/, /ended with 7/, /within 500 ms/])
+      assert.match(reasons(), reason);
     const pid = Number(kit.logs.find(({ line }) => line)!.line);
     await until('it has ended', () => !isRunning(pid));
   });
@@ -119,7 +148,10 @@ describe('a connection to an MCP server', () => {
     const reached = await Promise.all(Object.values(offered).map((one) => run(one)));
     assert.deepEqual(reached.map(textIn), server.more);
     assert.ok(['a_b', 'c_d', '_2fa'].every((name) => name in offered));
-    assert.deepEqual(kit.logs.flatMap(({ names, toolName }) => names ?? toolName ?? []), ['serach', 'add']);
+    assert.deepEqual(
+      kit.logs.flatMap(({ names, toolName }) => names ?? toolName ?? []),
+      ['serach', 'add'],
+    );
   });
 
   it('runs an approved call on no other server than the one that it was approved for', async () => {
@@ -135,18 +167,27 @@ describe('a connection to an MCP server', () => {
   });
 
   it('gives the model text and usual images, and a note for other bytes', async () => {
-    const { s_give: give } = await kit.toolsOf({ mcpServers: { s: { url: (await kit.serve()).url } } });
-    const seen = async (result: object) => give!.toModelOutput!({ output: await run(give, { result }) } as never);
+    const { s_give: give } = await kit.toolsOf({
+      mcpServers: { s: { url: (await kit.serve()).url } },
+    });
+    const seen = async (result: object) =>
+      give!.toModelOutput!({ output: await run(give, { result }) } as never);
     const content = [
       { type: 'resource', resource: { uri: 'file:///a.txt', text: 'Notes' } },
-      { type: 'resource', resource: { uri: 'file:///a.zip', blob: 'AAAA', mimeType: 'application/zip' } },
+      {
+        type: 'resource',
+        resource: { uri: 'file:///a.zip', blob: 'AAAA', mimeType: 'application/zip' },
+      },
       { type: 'image', data: 'AAAAAAAA', mimeType: 'image/bmp' },
       { type: 'image', data: PIXEL, mimeType: 'image/png' },
     ];
     assert.deepEqual(await seen({ content }), {
       type: 'content',
       value: [
-        { type: 'text', text: 'Notes\n[A file (application/zip, 3 bytes) is left out.]\n[A file (image/bmp, 6 bytes) is left out.]' },
+        {
+          type: 'text',
+          text: 'Notes\n[A file (application/zip, 3 bytes) is left out.]\n[A file (image/bmp, 6 bytes) is left out.]',
+        },
         { type: 'image-data', data: PIXEL, mediaType: 'image/png' },
       ],
     });
@@ -155,7 +196,10 @@ describe('a connection to an MCP server', () => {
       type: 'text',
       value: '[A file (image/png, 4500000 bytes) is left out.]',
     });
-    assert.deepEqual(await seen({ content: [], structuredContent: { n: 1 } }), { type: 'text', value: '{"n":1}' });
+    assert.deepEqual(await seen({ content: [], structuredContent: { n: 1 } }), {
+      type: 'text',
+      value: '{"n":1}',
+    });
     const audio = { type: 'audio', data: 'AAAA', mimeType: 'audio/wav' };
     await assert.rejects(seen({ content: [audio] }), /The tool ran, but its result/);
     await assert.rejects(seen({ isError: true, content: [{ type: 'text', text: 'Sold out' }] }), {
@@ -170,12 +214,21 @@ describe('a connection to an MCP server', () => {
       [{ mcpServers: { s: { url: 'ftp://a' } } }, /mcpServers.s.url: must be an http/],
       [{ mcpServers: { s: { url: 'https://me:word@a' } } }, /url: must not hold a password/],
       [{ mcpServers: { s: { url: 'https://a', env: {} } } }, /s.env: needs "command"/],
-      [{ mcpServers: { s: { url: 'https://a', headers: { A: 'b\nc' } } } }, /headers.A: must be one line/],
+      [
+        { mcpServers: { s: { url: 'https://a', headers: { A: 'b\nc' } } } },
+        /headers.A: must be one line/,
+      ],
       [{ mcpServers: { s: { command: 'a', env: { KEY: undefined } } } }, /s.env.KEY: /],
       [{ mcpServers: { 'a b': { command: 'a' } } }, /the name must be/],
-      [{ mcpServers: { s: { command: 'a' } }, needsApproval: { add: true } }, /needsApproval.add: names no tool/],
+      [
+        { mcpServers: { s: { command: 'a' } }, needsApproval: { add: true } },
+        /needsApproval.add: names no tool/,
+      ],
     ] as const;
     for (const [settings, message] of cases)
-      assert.throws(() => defineAgent({ id: 'a', model: 'none', ...(settings as object) }), message);
+      assert.throws(
+        () => defineAgent({ id: 'a', model: 'none', ...(settings as object) }),
+        message,
+      );
   });
 });

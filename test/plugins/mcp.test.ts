@@ -8,7 +8,8 @@ import { PIXEL } from './mcp-server.js';
 
 describe("an agent's MCP servers", () => {
   const stack = usePluginStack();
-  const lastResults = () => stack.model.all.at(-1)!.messages.flatMap(({ toolResults }) => toolResults);
+  const lastResults = () =>
+    stack.model.all.at(-1)!.messages.flatMap(({ toolResults }) => toolResults);
 
   it('give it their tools, filtered, beside a server that cannot start', async () => {
     obey(stack);
@@ -16,7 +17,10 @@ describe("an agent's MCP servers", () => {
     const [sum, wrong] = await use(chat, ['shop_add', { a: 2, b: 3 }], ['shop_add', { a: 2 }]);
     assert.equal(textIn(sum), '5');
     assert.match(wrong, /validation/i);
-    assert.deepEqual(lastResults().map(({ text, isError }) => isError || text), ['5', true]);
+    assert.deepEqual(
+      lastResults().map(({ text, isError }) => isError || text),
+      ['5', true],
+    );
     const { toolNames } = stack.model.all[0]!;
     assert.ok(toolNames.includes('shop_delete_all') && !toolNames.includes('shop_delete_one'));
     assert.deepEqual(toolsOf(chat.reply)[0]!.toolMetadata, { mcpServer: 'shop', mcpTool: 'add' });
@@ -42,7 +46,10 @@ describe("an agent's MCP servers", () => {
       ['shop_add', { a: 500, b: 1 }],
       ['shop_add', { a: 1, b: 1 }],
     );
-    assert.deepEqual(pending.map(({ toolName }) => toolName), ['shop_delete_all', 'shop_add']);
+    assert.deepEqual(
+      pending.map(({ toolName }) => toolName),
+      ['shop_delete_all', 'shop_add'],
+    );
     obey(stack);
     const answers = [
       { approvalId: pending[0].approvalId, approved: false },
@@ -50,7 +57,10 @@ describe("an agent's MCP servers", () => {
     ];
     assert.equal((await call(stack, `POST ${sessionOf(chat)}/answers`, { answers })).status, 202);
     const results = toolsOf((await chat.settled()).at(-1));
-    assert.deepEqual(results.map(({ output, state }) => (output ? textIn(output) : state)), ['output-denied', '51', '2']);
+    assert.deepEqual(
+      results.map(({ output, state }) => (output ? textIn(output) : state)),
+      ['output-denied', '51', '2'],
+    );
   });
 
   it('show viewers all of a large result, and the model an excerpt and the image', async () => {
@@ -60,6 +70,10 @@ describe("an agent's MCP servers", () => {
     assert.equal(textIn(large).length, 1e6);
     const { text } = lastResults()[0]!;
     assert.ok(text.length < 2_200 && text.includes('Truncated'));
-    assert.ok(JSON.stringify(stack.model.all.at(-1)!.body).includes(`"media_type":"image/png","data":"${PIXEL}"`));
+    assert.ok(
+      JSON.stringify(stack.model.all.at(-1)!.body).includes(
+        `"media_type":"image/png","data":"${PIXEL}"`,
+      ),
+    );
   });
 });

@@ -19,24 +19,34 @@ describe('a template', () => {
   it('puts each value in once, as text', () => {
     const values = { a: '{{b}} $&', b: { n: 0, list: ['x'] }, at: new Date(0), none: null };
     assert.equal(
-      renderTemplate('{{a}}|{{ b.n }}|{{b.list}}|{{at}}|{{none}}{{gone.x}}{{b.constructor}}|\\{{a}}|{"a":{"b":1}}', values),
+      renderTemplate(
+        '{{a}}|{{ b.n }}|{{b.list}}|{{at}}|{{none}}{{gone.x}}{{b.constructor}}|\\{{a}}|{"a":{"b":1}}',
+        values,
+      ),
       '{{b}} $&|0|["x"]|1970-01-01T00:00:00.000Z||{{a}}|{"a":{"b":1}}',
     );
   });
 
   it("may name its schema's fields, and nothing else", () => {
-    const namesOf = (variables) => definePrompt({ id: 'p', variables, template: 'Hi' }).variableNames;
+    const namesOf = (variables) =>
+      definePrompt({ id: 'p', variables, template: 'Hi' }).variableNames;
     const variables = z.object({
       user: z.object({ name: z.string() }).nullable(),
       extra: z.record(z.string(), z.string()),
     });
     assert.deepEqual(namesOf(variables), ['user', 'user.name', 'extra', 'extra.*']);
     assert.ok(namesOf(z.object({ at: z.date() })).includes('at'));
-    for (const other of [z3.object({ a: z3.string() }), jsonSchema({ type: 'object', properties: { a: { type: 'string' } } })])
+    for (const other of [
+      z3.object({ a: z3.string() }),
+      jsonSchema({ type: 'object', properties: { a: { type: 'string' } } }),
+    ])
       assert.deepEqual(namesOf(other), ['a']);
     const define = (template: string) => definePrompt({ id: 'p', variables, template });
     assert.equal(define('\ufeff{{extra.any}}\r\n').template, '{{extra.any}}\n');
-    assert.throws(() => define('Hi\n{{user.nmae}}'), /line 2: the prompt has no variable "user.nmae"/);
+    assert.throws(
+      () => define('Hi\n{{user.nmae}}'),
+      /line 2: the prompt has no variable "user.nmae"/,
+    );
     assert.throws(() => define('{{#if user}}'), /line 1: "{{" must begin a variable/);
     assert.throws(() => namesOf(z.string()), /variables: must be a schema such as/);
 
@@ -56,7 +66,12 @@ describe('a prompt', () => {
   it('is overridden and rolled back for one tenant, and each turn records its version', async () => {
     obey(stack);
     const chat = stack.chat('terse');
-    const theirs = new TestChat({ url: stack.url, key: stack.tenantKey, agent: 'terse', id: 'theirs' });
+    const theirs = new TestChat({
+      url: stack.url,
+      key: stack.tenantKey,
+      agent: 'terse',
+      id: 'theirs',
+    });
     const [code, first, second] = ['Be brief (1).', 'Be warm.\n$& \0', 'Be loud.'];
     await chat.say('Hi');
     await client().override('tone', { template: first.replace('\n', '\r\n'), note: 'Warmer' });
@@ -65,11 +80,17 @@ describe('a prompt', () => {
     await client().override('tone', { template: second });
     await chat.say('Hi');
     const back = await client().rollBack('tone', versionOf(first));
-    assert.deepEqual([back.source, back.template, back.codeVersion], ['override', first, versionOf(code)]);
+    assert.deepEqual(
+      [back.source, back.template, back.codeVersion],
+      ['override', first, versionOf(code)],
+    );
     await chat.say('Hi');
     await client().removeOverride('tone');
     await chat.say('Hi');
-    assert.deepEqual(stack.model.all.map(({ system }) => system), [code, first, code, second, first, code]);
+    assert.deepEqual(
+      stack.model.all.map(({ system }) => system),
+      [code, first, code, second, first, code],
+    );
     assert.deepEqual(
       await usedBy(chat),
       [code, first, second, first, code].map((text) => [
@@ -81,7 +102,11 @@ describe('a prompt', () => {
     const rest = await client().versions('tone', { before: page.nextCursor });
     assert.deepEqual(
       [...page.data, ...rest.data].map(({ template, note, source }) => [template, note, source]),
-      [[second, undefined, 'override'], [first, 'Warmer', 'override'], [code, undefined, 'code']],
+      [
+        [second, undefined, 'override'],
+        [first, 'Warmer', 'override'],
+        [code, undefined, 'code'],
+      ],
     );
     assert.equal((await client().version('tone', versionOf(second))).template, second);
     const other = client(stack.tenantKey);
@@ -92,7 +117,10 @@ describe('a prompt', () => {
   it('keeps one version for a whole turn, in instructions and in tools', async () => {
     const chat = stack.chat('desk', 'Ann {{plan}}');
     const done = chat.say('Hi');
-    (await stack.model.next()).toolCall('write', { to: 'Bo' }).toolCall('write', { to: 'Cy' }).finish();
+    (await stack.model.next())
+      .toolCall('write', { to: 'Bo' })
+      .toolCall('write', { to: 'Cy' })
+      .finish();
     const held = await stack.model.next();
     await client().override('desk', { template: 'Serve {{user.name}} on {{plan}}.' });
     await client().override('letter', { template: 'Hey {{to}}' });
@@ -109,21 +137,31 @@ describe('a prompt', () => {
     assert.equal(stack.model.all.at(-1)!.system, 'Serve Ann {{plan}} on free.');
     assert.deepEqual(
       (await usedBy(chat)).map((uses) => uses!.map(({ id, source }) => `${id} ${source}`)),
-      [['desk code', 'letter code'], ['desk override', 'letter override']],
+      [
+        ['desk code', 'letter code'],
+        ['desk override', 'letter override'],
+      ],
     );
   });
 
   it('names a bad variable, and a prompt that the agent has not listed', async () => {
     obey(stack);
     assert.match((await use(stack.chat('terse'), ['write', { to: 5 }]))[0], /^variables.to: /);
-    assert.match((await use(stack.chat('unlisted'), ['write', { to: 'Bo' }]))[0], /"letter" must be one of the agent's/);
+    assert.match(
+      (await use(stack.chat('unlisted'), ['write', { to: 'Bo' }]))[0],
+      /"letter" must be one of the agent's/,
+    );
   });
 
   it('has routes that need the secret key, refuse a bad override, and are as OpenAPI says', async () => {
     checkedAnswers.clear();
     const path = '/api/v1/prompts/desk';
     const refusals = [
-      [{ template: 'Hi\n{{user.age}}' }, 400, /^template: line 2: .*"user.age". It has: user, user.name, plan/],
+      [
+        { template: 'Hi\n{{user.age}}' },
+        400,
+        /^template: line 2: .*"user.age". It has: user, user.name, plan/,
+      ],
       [{ template: ' ' }, 400, /^template: must not be empty/],
       [{}, 400, /either "template" or "version"/],
       [{ text: 'Hi' }, 400, /"text"/],
@@ -136,7 +174,10 @@ describe('a prompt', () => {
     }
     assert.equal((await call(stack, 'GET /api/v1/prompts/none')).body.code, 'prompt_not_found');
     const listed = await client().list();
-    assert.deepEqual(listed.map(({ id, override }) => override ?? id), ['desk', 'letter', 'tone']);
+    assert.deepEqual(
+      listed.map(({ id, override }) => override ?? id),
+      ['desk', 'letter', 'tone'],
+    );
     assert.deepEqual(listed[0], await client().retrieve('desk'));
 
     const credential = await mint(stack, ['read:sessions', 'write:sessions']);
@@ -151,7 +192,12 @@ describe('a prompt', () => {
       assert.equal((await call(stack, route, body, { credential })).status, 403);
       await call(stack, route, body);
     }
-    const names = (await operationsOf(stack)).map(({ name }) => name).filter((name) => name.includes('Prompt'));
-    assert.deepEqual(names.map((name) => checkedAnswers.has(`${name} 200`)), Array(6).fill(true));
+    const names = (await operationsOf(stack))
+      .map(({ name }) => name)
+      .filter((name) => name.includes('Prompt'));
+    assert.deepEqual(
+      names.map((name) => checkedAnswers.has(`${name} 200`)),
+      Array(6).fill(true),
+    );
   });
 });

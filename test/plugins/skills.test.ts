@@ -9,7 +9,8 @@ import { run, usePlugins, usePluginStack } from './kit.js';
 
 const CLEAN = '---\nname: café\ndescription: Brews a café.\n---\n\n# Steps\n\n---\n\nGrind.\n';
 const named = (name: string) => `---\nname: ${name}\ndescription: About ${name}.\n---\nDo it.`;
-const parse = (content: string | Buffer) => parseSkillFile(Buffer.from(content), 'SKILL.md', 'folder');
+const parse = (content: string | Buffer) =>
+  parseSkillFile(Buffer.from(content), 'SKILL.md', 'folder');
 const utf16 = (text: string) => Buffer.from(text, 'utf16le');
 
 describe('a SKILL.md', () => {
@@ -23,15 +24,22 @@ describe('a SKILL.md', () => {
       utf16(CLEAN),
       Buffer.from(CLEAN, 'latin1'),
       `\n${CLEAN.replace('---', '--- \n# A comment')}`,
-      ...['"Brews a café."', "'Brews a café.'", '>\n  Brews a\n  café.', 'Brews\n  a café.'].map((value) =>
-        CLEAN.replace('Brews a café.', value),
+      ...['"Brews a café."', "'Brews a café.'", '>\n  Brews a\n  café.', 'Brews\n  a café.'].map(
+        (value) => CLEAN.replace('Brews a café.', value),
       ),
     ];
     for (const variant of variants) {
-      assert.deepEqual(parse(variant), { name: 'café', description: 'Brews a café.', body: '# Steps\n\n---\n\nGrind.', warnings: [] });
+      assert.deepEqual(parse(variant), {
+        name: 'café',
+        description: 'Brews a café.',
+        body: '# Steps\n\n---\n\nGrind.',
+        warnings: [],
+      });
     }
     const prose = "Use when: it's order #4";
-    const { name, description, warnings } = parse(`---\ndescription: ${prose}\nallowed-tools: Read\n---`);
+    const { name, description, warnings } = parse(
+      `---\ndescription: ${prose}\nallowed-tools: Read\n---`,
+    );
     assert.deepEqual(
       [name, description, warnings],
       ['folder', prose, ['SKILL.md:3: allowed-tools: Everturn does not act on this field']],
@@ -65,11 +73,22 @@ describe('a folder of skills', () => {
       'copy/SKILL.md': named('one'),
       'broken/SKILL.md': 'Nothing',
     });
-    await assert.rejects(kit.equip({ skills: folder }), /broken.SKILL.md:1: must begin.*\n.*name: "one" is taken by .*copy/);
-    await assert.rejects(kit.equip({ skills: join(folder, 'none') }), /none cannot be read: ENOENT/);
-    const tools = await kit.toolsOf({ skills: { folders: [folder], exclude: ['o*', 'broken', 'tow'] } });
+    await assert.rejects(
+      kit.equip({ skills: folder }),
+      /broken.SKILL.md:1: must begin.*\n.*name: "one" is taken by .*copy/,
+    );
+    await assert.rejects(
+      kit.equip({ skills: join(folder, 'none') }),
+      /none cannot be read: ENOENT/,
+    );
+    const tools = await kit.toolsOf({
+      skills: { folders: [folder], exclude: ['o*', 'broken', 'tow'] },
+    });
     assert.deepEqual(tools.load_skill!.inputSchema.shape.skill.options, ['two']);
-    assert.deepEqual(kit.logs.map(({ msg }) => msg), ['skills.exclude: there is no skill "tow"']);
+    assert.deepEqual(
+      kit.logs.map(({ msg }) => msg),
+      ['skills.exclude: there is no skill "tow"'],
+    );
     assert.deepEqual(await kit.toolsOf({ skills: { folders: [folder], allow: [] } }), {});
   });
 
@@ -81,18 +100,36 @@ describe('a folder of skills', () => {
       'a/.env': 'private',
       'a-other/secret': 'private',
     });
-    const links = { out: '../a-other/secret', outs: '../a-other', in: 'docs/notes.md', 'docs/up': '..', 'docs/self': '.', dead: 'none' };
-    for (const [path, target] of Object.entries(links)) symlinkSync(target, join(folder, 'a', path));
+    const links = {
+      out: '../a-other/secret',
+      outs: '../a-other',
+      in: 'docs/notes.md',
+      'docs/up': '..',
+      'docs/self': '.',
+      dead: 'none',
+    };
+    for (const [path, target] of Object.entries(links))
+      symlinkSync(target, join(folder, 'a', path));
     symlinkSync('a', join(folder, 'linked'));
     const tools = await kit.toolsOf({ skills: join(folder, 'linked') });
-    const read = (path: string, more = {}) => run(tools.read_skill_file, { skill: 'a', path, ...more });
-    assert.match(await run(tools.load_skill, { skill: 'a' }), /^Do it.\n\n.*cannot run.*\nin\nlogo.png\ndocs\/notes.md$/);
-    for (const path of ['in', './docs/notes.md', 'docs\\notes.md']) assert.equal(await read(path), 'é\ntwo\n');
+    const read = (path: string, more = {}) =>
+      run(tools.read_skill_file, { skill: 'a', path, ...more });
+    assert.match(
+      await run(tools.load_skill, { skill: 'a' }),
+      /^Do it.\n\n.*cannot run.*\nin\nlogo.png\ndocs\/notes.md$/,
+    );
+    for (const path of ['in', './docs/notes.md', 'docs\\notes.md'])
+      assert.equal(await read(path), 'é\ntwo\n');
     assert.equal(await read('in', { offset: 2 }), 'two\n');
     assert.equal(await read('logo.png'), '[This is a binary file of 16 bytes.]');
-    for (const path of ['../a-other/secret', 'docs/../../a-other/secret', join(folder, 'a-other/secret')])
+    for (const path of [
+      '../a-other/secret',
+      'docs/../../a-other/secret',
+      join(folder, 'a-other/secret'),
+    ])
       await assert.rejects(read(path), /is outside the skill's folder/);
-    for (const path of ['out', 'outs/secret', '.env', 'docs', 'dead']) await assert.rejects(read(path), /has no file/);
+    for (const path of ['out', 'outs/secret', '.env', 'docs', 'dead'])
+      await assert.rejects(read(path), /has no file/);
   });
 
   it('has scripts that start whatever their line ends, with arguments as they were given', async () => {
@@ -107,8 +144,15 @@ describe('a folder of skills', () => {
     const { run_skill_script: tool } = await kit.toolsOf({ skills: folder, sandbox: {} });
     const env = { PATH: process.env.PATH, TMPDIR: kit.folderWith({}) };
     for (const path of ["it's $(here).sh", 'marked.sh', 'wide.sh']) {
-      const { command, stdin: input } = await commandOf(tool!, { skill: 'a', path, args: ["'; $HOME", ''] });
-      assert.equal(execFileSync('bash', ['--norc', '-c', command], { input, env, encoding: 'utf8' }), "['; $HOME][]helped");
+      const { command, stdin: input } = await commandOf(tool!, {
+        skill: 'a',
+        path,
+        args: ["'; $HOME", ''],
+      });
+      assert.equal(
+        execFileSync('bash', ['--norc', '-c', command], { input, env, encoding: 'utf8' }),
+        "['; $HOME][]helped",
+      );
     }
   });
 });
@@ -124,7 +168,10 @@ describe("an agent's skills", () => {
       ['read_skill_file', { skill: 'tally', path: 'references/units.md' }],
     );
     const { system, toolNames, body: request } = stack.model.all[0]!;
-    assert.match(system, /^Be kind.\n\n.*load_skill.*\n- greet: Greets a customer in the house style.\n- tally: Adds up the numbers in a file.$/);
+    assert.match(
+      system,
+      /^Be kind.\n\n.*load_skill.*\n- greet: Greets a customer in the house style.\n- tally: Adds up the numbers in a file.$/,
+    );
     assert.doesNotMatch(JSON.stringify(request), /Ahoy|sum.sh/);
     assert.deepEqual(toolNames, ['load_skill', 'read_skill_file']);
     assert.match(body, /^Run scripts\/sum.sh.*\nscripts\/sum.sh/s);
@@ -134,7 +181,10 @@ describe("an agent's skills", () => {
   it('run their scripts in the sandbox, on its files', async () => {
     const chat = stack.chat('runner');
     await use(chat, ['write', { path: 'my amounts', content: '1\n20\n' }]);
-    const script = (path: string): [string, object] => ['run_skill_script', { skill: 'tally', path, args: ['my amounts'] }];
+    const script = (path: string): [string, object] => [
+      'run_skill_script',
+      { skill: 'tally', path, args: ['my amounts'] },
+    ];
     const [one, two, outside, text] = await use(
       chat,
       script('scripts/sum.sh'),
@@ -143,9 +193,16 @@ describe("an agent's skills", () => {
       script('references/units.md'),
     );
     for (const result of [one, two])
-      assert.deepEqual(result, { exitCode: 0, stdout: '21. All amounts are in cents.\n', stderr: '' });
+      assert.deepEqual(result, {
+        exitCode: 0,
+        stdout: '21. All amounts are in cents.\n',
+        stderr: '',
+      });
     assert.match(outside, /outside the skill's folder/);
     assert.match(text, /is no script/);
-    assert.deepEqual((await ask(stack, chat, 'GET /files')).body.data.map(({ name }) => name), ['my amounts']);
+    assert.deepEqual(
+      (await ask(stack, chat, 'GET /files')).body.data.map(({ name }) => name),
+      ['my amounts'],
+    );
   });
 });

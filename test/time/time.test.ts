@@ -83,7 +83,9 @@ describe('as time passes', () => {
       const [{ childId } = {}] = await chat.waits();
       await (await kit().chat('napper', { chatId: childId }).waitForSleep()).skip();
       assert.equal((await chat.lastReply()).text, 'It has rested.');
-      assert.deepEqual(model.calls.at(-1)?.toolResults, [{ toolName: 'napper', output: 'Rested.' }]);
+      assert.deepEqual(model.calls.at(-1)?.toolResults, [
+        { toolName: 'napper', output: 'Rested.' },
+      ]);
     });
   });
 

@@ -60,7 +60,9 @@ export function arrangementsOf(
       async createWebhook({ response, ...options } = {}) {
         const open = openMailbox('createWebhook', options);
         if (response === 'resume' && !(waiting?.reopens && (options.count ?? 1) === 1))
-          throw new TypeError("createWebhook: `response: 'resume'` needs a `resume`, and a `count` of 1");
+          throw new TypeError(
+            "createWebhook: `response: 'resume'` needs a `resume`, and a `count` of 1",
+          );
         const mailbox = await open({
           token: randomBytes(32).toString('base64url'),
           responseJson: JSON.stringify(
@@ -71,7 +73,8 @@ export function arrangementsOf(
       },
       async openHook(hook, options = {}) {
         const listed = namedHooks.find(({ name }) => name === hook?.name);
-        if (!listed) throw new TypeError("openHook: the hook must be one of the agent's `namedHooks`");
+        if (!listed)
+          throw new TypeError("openHook: the hook must be one of the agent's `namedHooks`");
         const open = openMailbox('openHook', options);
         const { name, schema, fromClient } = listed;
         const schemaJson = JSON.stringify(await asSchema(schema).jsonSchema);

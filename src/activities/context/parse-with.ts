@@ -14,4 +14,3 @@ export async function parseWith(schema: Schema, value: unknown, name: string): P
   const [{ path = [], message = errorText(error) } = {}] = (issues ?? []) as Issues;
   throw new FinalError(`${z.core.toDotPath([name, ...path])}: ${message}`);
 }
-

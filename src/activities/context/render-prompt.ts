@@ -16,6 +16,7 @@ export async function renderPrompt(
   const { id, template } = prompt;
   if (!agent.prompts?.some((listed) => listed.id === id && listed.template === template))
     throw new TypeError(`prompt: "${id}" must be one of the agent's \`prompts\``);
-  const values = prompt.variables && (await parseWith(prompt.variables, variables ?? {}, 'variables'));
+  const values =
+    prompt.variables && (await parseWith(prompt.variables, variables ?? {}, 'variables'));
   return renderTemplate((await templateOf?.(prompt, signal)) ?? template, values);
 }

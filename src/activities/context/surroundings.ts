@@ -4,7 +4,8 @@ import type { Timeouts } from '../../sdk/context.js';
 import type { Agent } from '../../sdk/define-agent.js';
 import type { Schema } from '../../sdk/inference.js';
 import { within } from '../../storage/database.js';
-import type { SessionRecord, TurnRecord } from '../../storage/records.js';
+import type { PromptedTurn } from '../../storage/prompts.js';
+import type { SessionRecord } from '../../storage/records.js';
 import { asJson } from '../as-json.js';
 import type { Runtime } from '../runtime.js';
 import { turnContext } from '../turn-context.js';
@@ -22,7 +23,7 @@ export async function surroundingsOf(
   runtime: Runtime,
   agent: Agent,
   session: SessionRecord,
-  record: Pick<TurnRecord, 'turn'>,
+  record: PromptedTurn,
   turn: LoadedTurn,
 ): Promise<Omit<Surroundings, 'reply' | 'show'> & { refusal?: unknown }> {
   const known = {
@@ -60,8 +61,6 @@ async function initialStateOf(schema: Schema): Promise<State> {
   if (isPlainObject(state)) return state;
   throw new TypeError('`stateSchema` must describe an object.');
 }
-
-export { parseWith };
 
 /** The agent's, unless the session has changed them. */
 export function timeoutsOf({ agent, view }: Pick<Surroundings, 'agent' | 'view'>): Timeouts {

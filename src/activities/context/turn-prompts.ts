@@ -4,7 +4,13 @@ import { templateFault } from '../../protocol/prompt-template.js';
 import type { PromptUse } from '../../protocol/prompts.js';
 import type { Prompt } from '../../sdk/define-prompt.js';
 import { asOutage } from '../../storage/database.js';
-import { findOverride, findVersion, pinPrompt, versionOf, type PromptedTurn } from '../../storage/prompts.js';
+import {
+  findOverride,
+  findVersion,
+  pinPrompt,
+  versionOf,
+  type PromptedTurn,
+} from '../../storage/prompts.js';
 import type { Runtime } from '../runtime.js';
 import type { TemplateOf } from './render-prompt.js';
 
@@ -23,10 +29,14 @@ export function templatesOf(runtime: Runtime, record: PromptedTurn): TemplateOf 
   };
 }
 
-async function templateFor(runtime: Runtime, record: PromptedTurn, prompt: Prompt): Promise<string> {
-  const { db, log, sandboxes } = runtime;
+async function templateFor(
+  runtime: Runtime,
+  record: PromptedTurn,
+  prompt: Prompt,
+): Promise<string> {
+  const { db, log, taskQueue } = runtime;
   const { id, template, variableNames } = prompt;
-  const ref = { tenant: record.tenant, taskQueue: sandboxes.taskQueue, promptId: id };
+  const ref = { tenant: record.tenant, taskQueue, promptId: id };
   const code: PromptUse = { id, version: versionOf(template), source: 'code' };
 
   async function usable(version: string): Promise<string | undefined> {
@@ -34,7 +44,10 @@ async function templateFor(runtime: Runtime, record: PromptedTurn, prompt: Promp
     const text = (await findVersion(db, ref, version))?.template;
     const problem = text === undefined ? 'It is not stored.' : templateFault(text, variableNames);
     if (!problem) return text;
-    log.warn({ ...ref, version, problem }, "a prompt's version does not fit this code, and is passed over");
+    log.warn(
+      { ...ref, version, problem },
+      "a prompt's version does not fit this code, and is passed over",
+    );
     return undefined;
   }
 
@@ -44,7 +57,10 @@ async function templateFor(runtime: Runtime, record: PromptedTurn, prompt: Promp
     if (pinned) {
       const text = await usable(pinned.version);
       if (text !== undefined) return text;
-      outdated.push(pinned.version, ...(record.prompts ?? []).filter((use) => use.id === id).map((use) => use.version));
+      outdated.push(
+        pinned.version,
+        ...(record.prompts ?? []).filter((use) => use.id === id).map((use) => use.version),
+      );
     }
     const version = (await findOverride(db, ref))?.version;
     const text = version && (await usable(version));

@@ -57,7 +57,8 @@ export async function beginWait(
     await results.fail(error);
     return false;
   }
-  if (!session.hasWaits) await persist(() => db.sessions.updateOne(within(claim), { hasWaits: true }));
+  if (!session.hasWaits)
+    await persist(() => db.sessions.updateOne(within(claim), { hasWaits: true }));
   await results.wait(ref.waitId, effects);
   return true;
 }

@@ -4,7 +4,13 @@ import { isRelayed, lastStep, ownCalls, toolNameOf, type ToolPart } from '../../
 import { isStillWaiting } from '../../protocol/waits.js';
 import type { SegmentCall } from '../../storage/segments.js';
 import { addChildUsage } from '../../storage/waiting-calls.js';
-import { cancelWait, changeWait, findWait, unfinishedWaits, type WaitRecord } from '../../storage/waits.js';
+import {
+  cancelWait,
+  changeWait,
+  findWait,
+  unfinishedWaits,
+  type WaitRecord,
+} from '../../storage/waits.js';
 import { failToolPart } from '../interruptions.js';
 import type { OpenTurn, StepConclusion } from '../open-turn.js';
 import { triggerOf } from '../turn-start.js';
@@ -87,7 +93,8 @@ export async function meetWaits(turn: OpenTurn): Promise<void> {
   const { attempt, record, session, view } = turn;
   const { runtime, claim, persist } = attempt;
   if (!session.hasWaits) return;
-  const delivered = record.waitId && record.messageId === record.waitId && (await waitOf(turn, record.waitId));
+  const delivered =
+    record.waitId && record.messageId === record.waitId && (await waitOf(turn, record.waitId));
   if (delivered) await collect(turn, delivered);
   if (!['edit', 'regenerate'].includes(triggerOf(turn))) return;
   // Their results would answer calls that the conversation no longer has.

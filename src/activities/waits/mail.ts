@@ -7,7 +7,7 @@ import type { Webhook, WebhookRequest, WebhookResponse } from '../../sdk/webhook
 import { apiAddress } from '../../storage/api-address.js';
 import { loadContent } from '../../storage/content.js';
 import type { MailboxRecord, StoredRequest, StoredResponse } from '../../storage/mailboxes.js';
-import { parseWith } from '../context/surroundings.js';
+import { parseWith } from '../context/parse-with.js';
 import type { Runtime } from '../runtime.js';
 
 const MAX_RESPONSE_BYTES = 256 * 1024;

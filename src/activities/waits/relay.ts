@@ -9,7 +9,14 @@ import { inputsWithKeys, lastInput } from '../../storage/inbox.js';
 import { appendOwnInput, hasEnded } from '../../storage/own-input.js';
 import { pendingIn } from '../../storage/pending-calls.js';
 import { findSession } from '../../storage/sessions.js';
-import { andDue, changeWait, childOf, findWait, nudgeWait, type WaitRecord } from '../../storage/waits.js';
+import {
+  andDue,
+  changeWait,
+  childOf,
+  findWait,
+  nudgeWait,
+  type WaitRecord,
+} from '../../storage/waits.js';
 import type { OpenTurn } from '../open-turn.js';
 import type { Ask } from './child.js';
 
@@ -27,7 +34,9 @@ export async function showAsks({ attempt, draft }: OpenTurn, wait: WaitRecord): 
     const isOpen = (known: RelayedCall): boolean =>
       known.waitId === waitId &&
       known.call.toolCallId === call.toolCallId &&
-      !hasResult(draft.reply.toolInStep(known.toolCallId) ?? ({ state: 'output-error' } as ToolPart));
+      !hasResult(
+        draft.reply.toolInStep(known.toolCallId) ?? ({ state: 'output-error' } as ToolPart),
+      );
     if (relayed.some(isOpen)) continue;
     const toolCallId = `relay_${waitId.slice(-16)}_${claim.turn}_${relayed.length}`;
     const everturn = { relayed: [...relayed, { toolCallId, waitId, agents, call }] };
@@ -82,7 +91,10 @@ async function forward(turn: OpenTurn, waitId: string, calls: RelayedCall[]): Pr
       replyId: messageId,
       source: turn.record.source,
       answeredJson: JSON.stringify(calls.map(({ call }) => call.toolCallId)),
-      record: { kind: 'message', payload: { chatId, trigger: 'submit-message', message, decisions } },
+      record: {
+        kind: 'message',
+        payload: { chatId, trigger: 'submit-message', message, decisions },
+      },
     });
   }
   const { $set, $inc } = andDue();

@@ -56,7 +56,11 @@ export async function settleWait(
 ): Promise<WaitRecord | null> {
   const { db } = runtime;
   const json = jsonOf(result);
-  const $set = { ...fields, state: 'ready', result: await persist(() => storeText(db, wait, json)) };
+  const $set = {
+    ...fields,
+    state: 'ready',
+    result: await persist(() => storeText(db, wait, json)),
+  };
   const asRead = { state: 'open', revision: wait.revision, ...filter };
   return persist(() => changeWait(db, wait, asRead, { $set, $unset: { run: 1, asks: 1 } }));
 }
@@ -143,7 +147,9 @@ class Round {
     const { attempt, wait } = this.look;
     const lost = new AbortController();
     const lease = setInterval(() => {
-      changeWait(attempt.runtime.db, wait, this.isMine, { $set: { 'run.aliveAt': new Date() } }).then(
+      changeWait(attempt.runtime.db, wait, this.isMine, {
+        $set: { 'run.aliveAt': new Date() },
+      }).then(
         (still) => still ?? lost.abort(),
         () => {},
       );

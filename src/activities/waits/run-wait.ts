@@ -80,7 +80,8 @@ async function whatIsLeft({ attempt, wait, plan }: Look): Promise<WaitVerdict | 
       return claim.child.end ? undefined : { child: { revision } };
     return { child: { revision, start: { type, taskQueue, args, timeoutMs } } };
   }
-  const mailbox = 'mailboxId' in plan && (await persist(() => findMailbox(db, { ...wait, ...plan })));
+  const mailbox =
+    'mailboxId' in plan && (await persist(() => findMailbox(db, { ...wait, ...plan })));
   if (!mailbox) return undefined;
   const taken = wait.taken?.[mailbox.mailboxId] ?? 0;
   await persist(() => reopenMailbox(db, mailbox, taken));
@@ -133,7 +134,10 @@ async function callCancel(look: Look): Promise<void> {
   const code = await waitingCodeOf(look);
   if (!code?.tool.cancel) return;
   const { toolName } = infoOf(wait);
-  const { signal, release } = anySignal([attempt.shutdown], policyOf(code.agent, toolName).timeoutMs);
+  const { signal, release } = anySignal(
+    [attempt.shutdown],
+    policyOf(code.agent, toolName).timeoutMs,
+  );
   const as = { key: 'cancel', attempt: attempt.number, signal };
   const end = await code.call((options) => code.tool.cancel!(options), as);
   release();

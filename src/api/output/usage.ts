@@ -1,8 +1,7 @@
 import type { TurnUsage, UsagePage } from '../../protocol/chat-responses.js';
 import type { Database } from '../../storage/database.js';
 import { turnsUpTo } from '../../storage/inbox.js';
-import type { PromptedTurn } from '../../storage/prompts.js';
-import type { SessionRecord } from '../../storage/records.js';
+import type { SessionRecord, TurnRecord } from '../../storage/records.js';
 import { usageOf } from '../../storage/turns.js';
 
 export async function usagePage(
@@ -18,7 +17,7 @@ export async function usagePage(
   };
 }
 
-export function turnUsage(record: PromptedTurn): TurnUsage {
+export function turnUsage(record: TurnRecord): TurnUsage {
   const { turn, replyId, outcome, steps, skipped } = record;
   return {
     turn,

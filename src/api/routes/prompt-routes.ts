@@ -46,13 +46,19 @@ export function promptRoutes({ services: { db }, settings }: ApiContext): Route[
     const ref = refOf(call, call.param('prompt'));
     const code = await findRegistered(db, ref);
     if (code) return { ref, code };
-    throw new RequestError('prompt_not_found', `No worker has registered a prompt ${JSON.stringify(ref.promptId)}.`);
+    throw new RequestError(
+      'prompt_not_found',
+      `No worker has registered a prompt ${JSON.stringify(ref.promptId)}.`,
+    );
   }
 
   async function requireVersion(ref: PromptRef, version: string): Promise<PromptVersion> {
     const found = await findVersion(db, ref, version);
     if (found) return found;
-    throw new RequestError('prompt_not_found', `The prompt "${ref.promptId}" has no version ${JSON.stringify(version)}.`);
+    throw new RequestError(
+      'prompt_not_found',
+      `The prompt "${ref.promptId}" has no version ${JSON.stringify(version)}.`,
+    );
   }
 
   async function infoOf({ ref, code }: Found): Promise<PromptInfo> {
@@ -65,7 +71,11 @@ export function promptRoutes({ services: { db }, settings }: ApiContext): Route[
     return {
       ...{ id: ref.promptId, description, variables, version, template, codeVersion },
       source: inUse ? 'override' : 'code',
-      override: override && { version: override.version, setAt: override.setAt.toISOString(), problem },
+      override: override && {
+        version: override.version,
+        setAt: override.setAt.toISOString(),
+        problem,
+      },
     };
   }
 
@@ -79,7 +89,11 @@ export function promptRoutes({ services: { db }, settings }: ApiContext): Route[
       responses: { 200: promptListSchema },
       async handle(call) {
         const all = await listRegistered(db, settings.taskQueue);
-        return { data: await Promise.all(all.map((code) => infoOf({ ref: refOf(call, code.promptId), code }))) };
+        return {
+          data: await Promise.all(
+            all.map((code) => infoOf({ ref: refOf(call, code.promptId), code })),
+          ),
+        };
       },
     }),
     route({
@@ -118,7 +132,8 @@ export function promptRoutes({ services: { db }, settings }: ApiContext): Route[
       summary: 'One text of the prompt',
       access: 'key',
       responses: { 200: promptVersionSchema },
-      handle: async (call) => requireVersion((await requirePrompt(call)).ref, call.param('version')),
+      handle: async (call) =>
+        requireVersion((await requirePrompt(call)).ref, call.param('version')),
     }),
     route({
       method: 'put',
@@ -131,9 +146,15 @@ export function promptRoutes({ services: { db }, settings }: ApiContext): Route[
       async handle(call) {
         const { ref, code } = await requirePrompt(call);
         const { template = '', version, note } = await call.body();
-        const text = version ? (await requireVersion(ref, version)).template : normalTemplate(template);
+        const text = version
+          ? (await requireVersion(ref, version)).template
+          : normalTemplate(template);
         const fault = templateFault(text, code.variables ?? []);
-        if (fault) throw new RequestError('invalid_request', `${version ? 'version' : 'template'}: ${fault}`);
+        if (fault)
+          throw new RequestError(
+            'invalid_request',
+            `${version ? 'version' : 'template'}: ${fault}`,
+          );
         await setVersion(db, ref, { version: version ?? (await addVersion(db, ref, text, note)) });
         return infoOf({ ref, code });
       },

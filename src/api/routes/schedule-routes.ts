@@ -1,6 +1,10 @@
 import { okSchema } from '../../protocol/control.js';
 import { RequestError } from '../../protocol/errors.js';
-import { scheduleListSchema, scheduleRequestSchema, scheduleSchema } from '../../protocol/schedules.js';
+import {
+  scheduleListSchema,
+  scheduleRequestSchema,
+  scheduleSchema,
+} from '../../protocol/schedules.js';
 import { lastInput } from '../../storage/inbox.js';
 import { cancelSchedule, createSchedule, listSchedules } from '../../storage/schedules.js';
 import type { ApiContext } from '../context.js';
@@ -47,7 +51,10 @@ export function scheduleRoutes({ services: { db } }: ApiContext, intake: Intake)
       async handle(call) {
         const session = await requireSession(db, call);
         if (await cancelSchedule(db, session, call.param('schedule'))) return { ok: true };
-        throw new RequestError('schedule_not_found', 'The chat has no such schedule. It may have ended.');
+        throw new RequestError(
+          'schedule_not_found',
+          'The chat has no such schedule. It may have ended.',
+        );
       },
     }),
   ];

@@ -1,13 +1,14 @@
 import { delimiter, dirname } from 'node:path';
 import type { Definition } from '../../activities/runtime.js';
 import { isAgent } from '../../sdk/define-agent.js';
+import { withSubAgents } from '../../worker/with-sub-agents.js';
 import { programFromConda, type InstallContext } from './conda.js';
 import { findOnPath } from './programs.js';
 
 const BUBBLEWRAP = { title: 'bubblewrap', program: 'bwrap', condaPackage: 'bubblewrap' };
 
 export function needBubblewrap(agents: Definition[]): boolean {
-  return agents.filter(isAgent).some(({ sandbox }) => {
+  return [...withSubAgents(agents).values()].filter(isAgent).some(({ sandbox }) => {
     const { driver = 'bubblewrap' } = sandbox ?? { driver: 'none' };
     return (typeof driver === 'string' ? driver : driver.name) === 'bubblewrap';
   });

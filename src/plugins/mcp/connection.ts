@@ -44,7 +44,12 @@ export class McpConnection {
   }
 
   /** Sends a call at most once. A `RetryableError` says that it has not run. */
-  async call(tool: string, input: unknown, signal: AbortSignal, isRepeat = false): Promise<unknown> {
+  async call(
+    tool: string,
+    input: unknown,
+    signal: AbortSignal,
+    isRepeat = false,
+  ): Promise<unknown> {
     const { name } = this;
     if (!this.link) await this.refresh();
     const { link } = this;
@@ -148,5 +153,8 @@ export function unavailable(server: string): RetryableError {
 /** Not the whole error, whose URL or arguments may hold a key. */
 function reasonOf(error: unknown): string {
   const { cause } = error as Error;
-  return [error, ...(cause instanceof Error ? [cause] : [])].map(errorText).join(': ').slice(0, 1_000);
+  return [error, ...(cause instanceof Error ? [cause] : [])]
+    .map(errorText)
+    .join(': ')
+    .slice(0, 1_000);
 }

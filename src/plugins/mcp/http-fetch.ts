@@ -25,7 +25,10 @@ export const mcpFetch: typeof fetch = async (url, init = {}) => {
   });
   if (!response.body || !('id' in message)) return response;
   const isStream = response.headers.get('content-type')?.includes('text/event-stream');
-  async function* body(chunks: AsyncIterable<Uint8Array>, id: string | number): AsyncGenerator<Uint8Array> {
+  async function* body(
+    chunks: AsyncIterable<Uint8Array>,
+    id: string | number,
+  ): AsyncGenerator<Uint8Array> {
     try {
       yield* bounded(chunks);
     } catch (error) {

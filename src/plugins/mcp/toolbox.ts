@@ -37,7 +37,10 @@ export class Toolbox {
       }
       for (const { name, tool, policy } of offeredTools(server)) {
         if (tools.has(name)) {
-          this.log.warn({ ...about, toolName: name }, 'an MCP tool is left out, as its name is taken');
+          this.log.warn(
+            { ...about, toolName: name },
+            'an MCP tool is left out, as its name is taken',
+          );
           continue;
         }
         tools.set(name, tool);
@@ -50,7 +53,11 @@ export class Toolbox {
     );
     if (isWhole && names.length > 0 && !agent.prepareCall)
       this.log.warn({ agentId: agent.id, names }, 'the agent has settings for tools that it lacks');
-    return { ...agent, tools: Object.fromEntries(tools), toolPolicies: Object.fromEntries(policies) };
+    return {
+      ...agent,
+      tools: Object.fromEntries(tools),
+      toolPolicies: Object.fromEntries(policies),
+    };
   }
 }
 
@@ -64,7 +71,8 @@ export function withStandIns(agent: Agent, messages: UIMessage[]): Agent {
     const server = toolMetadata?.mcpServer;
     if (typeof server !== 'string') continue;
     // What was approved for one server must not run on another that has the same name for a tool.
-    const hasMoved = state.startsWith('approval-') && tools[toolName]?.metadata?.mcpServer !== server;
+    const hasMoved =
+      state.startsWith('approval-') && tools[toolName]?.metadata?.mcpServer !== server;
     if (hasMoved || !Object.hasOwn(tools, toolName)) added.set(toolName, standIn(server));
   }
   return added.size > 0 ? { ...agent, tools: { ...tools, ...Object.fromEntries(added) } } : agent;

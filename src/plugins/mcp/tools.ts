@@ -48,13 +48,17 @@ export function offeredTools(server: NamedServer): OfferedTool[] {
 /** A digest keeps a name apart that had to be cut or altered. */
 function acceptedName(name: string, all: string[]): string {
   const own = plainToolName(name);
-  const clashes = own !== name && all.some((other) => other !== name && plainToolName(other) === own);
+  const clashes =
+    own !== name && all.some((other) => other !== name && plainToolName(other) === own);
   if (own.length <= MAX_NAME_LENGTH && !clashes) return own;
   const digest = createHash('sha256').update(name).digest('hex').slice(0, 8);
   return `${own.slice(0, MAX_NAME_LENGTH - 9)}_${digest}`;
 }
 
-function toolOf({ name: mcpServer, settings, connection }: NamedServer, definition: ToolDefinition): Tool {
+function toolOf(
+  { name: mcpServer, settings, connection }: NamedServer,
+  definition: ToolDefinition,
+): Tool {
   const { name, description, title = definition.annotations?.title, inputSchema } = definition;
   const { timeoutMs = CALL_MS } = settings;
   return dynamicTool({
@@ -104,5 +108,7 @@ export function standIn(mcpServer: string): Tool {
 
 /** The tools that the model may be offered. */
 export function withoutStandIns(tools: ToolSet | undefined): ToolSet | undefined {
-  return tools && Object.fromEntries(Object.entries(tools).filter(([, tool]) => !(STAND_IN in tool)));
+  return (
+    tools && Object.fromEntries(Object.entries(tools).filter(([, tool]) => !(STAND_IN in tool)))
+  );
 }

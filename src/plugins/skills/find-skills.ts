@@ -28,7 +28,10 @@ export async function findSkills(given: Skills): Promise<{ skills: Skill[]; warn
       const [path, folderName] = [join(folder, file), basename(folder)];
       let skill: Skill;
       try {
-        skill = { ...parseSkillFile(await readFile(path), path, folderName), folder: await realpath(folder) };
+        skill = {
+          ...parseSkillFile(await readFile(path), path, folderName),
+          folder: await realpath(folder),
+        };
       } catch (error) {
         // A skill that someone else has broken can be excluded by its folder's name.
         seen.push(folderName);
@@ -38,7 +41,8 @@ export async function findSkills(given: Skills): Promise<{ skills: Skill[]; warn
       seen.push(skill.name);
       if (!isAllowed(settings, skill.name)) continue;
       const other = found.get(skill.name)?.folder ?? skill.folder;
-      if (other !== skill.folder) faults.push(`${path}: name: "${skill.name}" is taken by ${other}`);
+      if (other !== skill.folder)
+        faults.push(`${path}: name: "${skill.name}" is taken by ${other}`);
       found.set(skill.name, skill);
     }
   }
@@ -54,7 +58,10 @@ function pathOf(folder: SkillFolder): string {
   return typeof folder === 'string' ? resolve(folder) : resolve(fileURLToPath(folder));
 }
 
-async function skillFilesIn(folder: string, depth = 0): Promise<{ folder: string; file: string }[]> {
+async function skillFilesIn(
+  folder: string,
+  depth = 0,
+): Promise<{ folder: string; file: string }[]> {
   const names = (await readdir(folder)).sort();
   // Windows and macOS do not tell the spellings apart, so both are in use.
   const file = names.find((name) => name.toLowerCase() === 'skill.md');

@@ -20,14 +20,21 @@ const INTERPRETERS: Record<string, string | undefined> = {
   '.pl': 'perl',
 };
 
-const interpreterOf = (path: string): string | undefined => INTERPRETERS[posix.extname(path).toLowerCase()];
+const interpreterOf = (path: string): string | undefined =>
+  INTERPRETERS[posix.extname(path).toLowerCase()];
 const hasShebang = (bytes: Buffer): boolean => bytes.toString('latin1', 0, 2) === '#!';
 
-export async function scriptCommand(skill: Skill, given: string, args: string[]): Promise<ExecRequest> {
+export async function scriptCommand(
+  skill: Skill,
+  given: string,
+  args: string[],
+): Promise<ExecRequest> {
   const files = await filesOf(skill);
   const script = fileAt(skill, files, given);
   if (files.reduce((sum, { bytes }) => sum + bytes, 0) > MAX_SKILL_BYTES)
-    throw new FinalError(`The skill "${skill.name}" is above the limit of ${MAX_SKILL_BYTES} bytes for a sandbox.`);
+    throw new FinalError(
+      `The skill "${skill.name}" is above the limit of ${MAX_SKILL_BYTES} bytes for a sandbox.`,
+    );
 
   const folders = new Set(files.map(({ path }) => quote(`./${posix.dirname(path)}`)));
   const unpack = [`mkdir -p ${[...folders].join(' ')}`];

@@ -6,7 +6,16 @@ import { SetupError } from '../../protocol/errors.js';
 const NAME = /^[\p{L}\p{N}][\p{L}\p{N}_.-]{0,63}$/u;
 const MAX_DESCRIPTION_CHARS = 1_024;
 /** These only describe a skill. Any other field asks for something. */
-const KNOWN_FIELDS = ['name', 'description', 'license', 'compatibility', 'metadata', 'version', 'author', 'tags'];
+const KNOWN_FIELDS = [
+  'name',
+  'description',
+  'license',
+  'compatibility',
+  'metadata',
+  'version',
+  'author',
+  'tags',
+];
 
 export interface SkillFile {
   name: string;
@@ -30,16 +39,27 @@ export function parseSkillFile(bytes: Uint8Array, path: string, folderName: stri
   };
   const lines = textOf(bytes).split('\n');
   const isFence = (line = ''): boolean => line.trimEnd() === '---';
-  const first = Math.max(0, lines.findIndex((line) => line.trim()));
+  const first = Math.max(
+    0,
+    lines.findIndex((line) => line.trim()),
+  );
   if (!isFence(lines[first]))
-    fail(first + 1, undefined, 'must begin with a line "---", "name" and "description", and another "---"');
+    fail(
+      first + 1,
+      undefined,
+      'must begin with a line "---", "name" and "description", and another "---"',
+    );
   const last = lines.findIndex((line, index) => index > first && isFence(line));
   if (last < 0) fail(first + 1, undefined, 'this "---" has no second one to end the fields');
 
   // Blank lines in place of the fence keep the numbers right.
   const head = lines.slice(0, last).map((line, index) => (index > first ? line : ''));
   const lineCounter = new LineCounter();
-  const { errors, contents } = parseDocument(asYaml(head), { lineCounter, prettyErrors: false, schema: 'failsafe' });
+  const { errors, contents } = parseDocument(asYaml(head), {
+    lineCounter,
+    prettyErrors: false,
+    schema: 'failsafe',
+  });
   const lineOf = (offset = 0): number => Math.min(lineCounter.linePos(offset).line, last);
   for (const { pos, message } of errors) {
     const line = lineOf(pos[0]);
@@ -62,7 +82,11 @@ export function parseSkillFile(bytes: Uint8Array, path: string, folderName: stri
   const [named, described] = [textIn('name'), textIn('description')];
   const name = (named.text || folderName).normalize();
   if (!NAME.test(name))
-    fail(named.line, 'name', `must be 1 to 64 letters, digits, "-", "_" or ".", and "${name}" is not`);
+    fail(
+      named.line,
+      'name',
+      `must be 1 to 64 letters, digits, "-", "_" or ".", and "${name}" is not`,
+    );
   if (!described.text)
     fail(described.line, 'description', 'is required, as the model chooses a skill by it');
 
@@ -70,11 +94,16 @@ export function parseSkillFile(bytes: Uint8Array, path: string, folderName: stri
     .filter(({ field }) => !KNOWN_FIELDS.includes(field))
     .map(({ field, line }) => at(line, field, 'Everturn does not act on this field'));
   if (described.text.length > MAX_DESCRIPTION_CHARS)
-    warnings.push(at(described.line, 'description', `is cut to ${MAX_DESCRIPTION_CHARS} characters`));
+    warnings.push(
+      at(described.line, 'description', `is cut to ${MAX_DESCRIPTION_CHARS} characters`),
+    );
   return {
     name,
     description: described.text.slice(0, MAX_DESCRIPTION_CHARS).toWellFormed(),
-    body: lines.slice(last + 1).join('\n').trim(),
+    body: lines
+      .slice(last + 1)
+      .join('\n')
+      .trim(),
     warnings,
   };
 }

@@ -35,7 +35,11 @@ export async function withSkills(agent: Agent, log: PluginLog): Promise<Agent> {
 }
 
 /** The instructions of one model call, with the agent's skills behind them. */
-export function withSkillList(system: System, agent: Agent, activeTools?: readonly string[]): System {
+export function withSkillList(
+  system: System,
+  agent: Agent,
+  activeTools?: readonly string[],
+): System {
   const list = (agent.tools?.load_skill as { [SKILL_LIST]?: string } | undefined)?.[SKILL_LIST];
   if (!list || activeTools?.includes('load_skill') === false) return system;
   if (!system) return list;
@@ -98,10 +102,19 @@ async function instructionsOf(skill: Skill, canRun: boolean): Promise<string> {
     ? 'Read them with read_skill_file, and run its scripts with run_skill_script.'
     : 'Read them with read_skill_file. You cannot run its scripts.';
   const more = paths.length > LISTED_FILES ? [`and ${paths.length - LISTED_FILES} more`] : [];
-  return [body, '', `[The skill's files follow. ${use}]`, ...paths.slice(0, LISTED_FILES), ...more].join('\n');
+  return [
+    body,
+    '',
+    `[The skill's files follow. ${use}]`,
+    ...paths.slice(0, LISTED_FILES),
+    ...more,
+  ].join('\n');
 }
 
-async function read(skill: Skill, input: { path: string; offset?: number; limit?: number }): Promise<string> {
+async function read(
+  skill: Skill,
+  input: { path: string; offset?: number; limit?: number },
+): Promise<string> {
   const file = fileAt(skill, await filesOf(skill), input.path);
   if (file.bytes > MAX_SKILL_BYTES)
     throw new FinalError(`The file is larger than the limit of ${MAX_SKILL_BYTES} bytes.`);

@@ -66,4 +66,9 @@ export type { SchedulesHandle, WaitsHandle } from './wait-handles.js';
 export type { Schedule, ScheduleOptions } from '../../protocol/schedules.js';
 export { isStillWaiting, type MessageOrigin, type WaitInfo } from '../../protocol/waits.js';
 export type { Prompts } from './prompts.js';
-export type { PromptInfo, PromptUse, PromptVersion, PromptVersionList } from '../../protocol/prompts.js';
+export type {
+  PromptInfo,
+  PromptUse,
+  PromptVersion,
+  PromptVersionList,
+} from '../../protocol/prompts.js';

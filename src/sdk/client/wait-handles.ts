@@ -33,7 +33,8 @@ export class WaitsHandle {
 
   /** Oldest first. */
   async list(): Promise<WaitInfo[]> {
-    return (await this.http.json<{ data: WaitInfo[] }>({ path: pathOf(this.session, 'waits') })).data;
+    return (await this.http.json<{ data: WaitInfo[] }>({ path: pathOf(this.session, 'waits') }))
+      .data;
   }
 
   /** Ends a wait early, with the secret key. False when it has ended already. */

@@ -30,7 +30,8 @@ export function checkNames(entry: LocalEntry, at: Path, names: Names, source: So
   const check = (kind: 'tool' | 'skill' | 'agent', name: string, path: Path): void => {
     const known = { tool: tools, skill: skills, agent: agents }[kind];
     if (known.some((other) => isListed(other, [name]))) return;
-    if (kind === 'tool' && prefixes.some((prefix) => remaindersOf([name], prefix).some(Boolean))) return;
+    if (kind === 'tool' && prefixes.some((prefix) => remaindersOf([name], prefix).some(Boolean)))
+      return;
     const message = `there is no ${kind} "${name}"${suggestion(name, known)}`;
     // The file has all agents, but it may be shared with a program that has further tools.
     if (kind === 'agent' && !name.includes('*')) source.refuse(path, message);
@@ -40,7 +41,9 @@ export function checkNames(entry: LocalEntry, at: Path, names: Names, source: So
   for (const kind of ['tool', 'skill', 'agent'] as const)
     for (const field of [`allowed_${kind}s`, `excluded_${kind}s`] as const)
       entry[field]?.forEach((name, index) => check(kind, name, [...at, field, index]));
-  entry.needs_approval?.forEach((name, index) => check('tool', name, [...at, 'needs_approval', index]));
+  entry.needs_approval?.forEach((name, index) =>
+    check('tool', name, [...at, 'needs_approval', index]),
+  );
   entry.stop_condition_specs?.forEach((spec, index) => {
     if (spec.type === 'stop_on_tool')
       check('tool', spec.tool_name, [...at, 'stop_condition_specs', index, 'tool_name']);

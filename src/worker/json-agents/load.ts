@@ -52,8 +52,17 @@ export async function loadJsonAgents(
       chosen.push(await models.named(name, [...at, 'fallback_models', place]));
     const kit = await kitOf(entry, at, shared, { source, modules });
     if (Object.keys(kit.mcpServers).length > 0)
-      await need(loadMcpLibrary, entry.mcp_servers ? [...at, 'mcp_servers'] : ['mcp_servers'], source);
-    const skills = await skillNames(entry, kit, entry.skills ? [...at, 'skills'] : ['skills'], source);
+      await need(
+        loadMcpLibrary,
+        entry.mcp_servers ? [...at, 'mcp_servers'] : ['mcp_servers'],
+        source,
+      );
+    const skills = await skillNames(
+      entry,
+      kit,
+      entry.skills ? [...at, 'skills'] : ['skills'],
+      source,
+    );
     checkNames(entry, at, { kit, delegates, skills }, source);
     plans.push({ entry, chosen, kit });
   }
@@ -62,8 +71,11 @@ export async function loadJsonAgents(
   source.throwMistakes();
 
   for (const [index, { kind }] of file.agents.entries()) {
-    const isUsed = plans.some(({ entry }) => delegates[index]!.toolName in delegatesOf(entry, delegates));
-    if (kind === 'a2a' && !isUsed) source.warn(['agents', index], 'no local agent may use this one');
+    const isUsed = plans.some(
+      ({ entry }) => delegates[index]!.toolName in delegatesOf(entry, delegates),
+    );
+    if (kind === 'a2a' && !isUsed)
+      source.warn(['agents', index], 'no local agent may use this one');
   }
   for (const line of source.warningLines()) onWarning(line);
   return plans.map(({ entry, chosen, kit }) =>
@@ -81,10 +93,15 @@ async function allDelegates(
   for (const [index, { id, kind }] of agents.entries()) {
     const { toolName } = delegates[index]!;
     const twin = delegates.find(
-      (other, place) => other.toolName === toolName && (place >= agents.length || (place < index && other.id !== id)),
+      (other, place) =>
+        other.toolName === toolName &&
+        (place >= agents.length || (place < index && other.id !== id)),
     );
     if (twin)
-      source.refuse(['agents', index, 'id'], `the agent "${twin.id}" has the tool name ${toolName} too`);
+      source.refuse(
+        ['agents', index, 'id'],
+        `the agent "${twin.id}" has the tool name ${toolName} too`,
+      );
     if (kind === 'a2a') await need(loadA2aSdk, ['agents', index, 'kind'], source);
   }
   return delegates;
@@ -95,7 +112,12 @@ async function need(load: () => Promise<unknown>, at: Path, source: Source): Pro
 }
 
 /** With those that are excluded, which are known without being usable. */
-async function skillNames(entry: LocalEntry, kit: Kit, at: Path, source: Source): Promise<string[]> {
+async function skillNames(
+  entry: LocalEntry,
+  kit: Kit,
+  at: Path,
+  source: Source,
+): Promise<string[]> {
   const { allowed_skills: allow, excluded_skills: exclude } = entry;
   const folders = kit.skillFolders;
   const namesOf = async (lists: object): Promise<string[]> =>

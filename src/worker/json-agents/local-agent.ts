@@ -25,7 +25,9 @@ export function localAgent(
   const { sandbox } = kit;
   const allowed = <Value>(all: Record<string, Value> = {}): Record<string, Value> =>
     Object.fromEntries(
-      Object.entries(all).filter(([name]) => passes(name, entry.allowed_tools, entry.excluded_tools)),
+      Object.entries(all).filter(([name]) =>
+        passes(name, entry.allowed_tools, entry.excluded_tools),
+      ),
     );
   const skills = skillsOf(entry, kit.skillFolders);
   const mcpServers = mcpServersFor(entry, kit.mcpServers);

@@ -7,7 +7,11 @@ import type { Path, Source } from './source.js';
 
 export type McpServers = Record<string, McpServer>;
 
-export function mcpServersFrom(given: Equipment['mcp_servers'], at: Path, source: Source): McpServers {
+export function mcpServersFrom(
+  given: Equipment['mcp_servers'],
+  at: Path,
+  source: Source,
+): McpServers {
   const servers = Object.entries(given ?? {}).map(([name, { type, cwd, ...server }]) => {
     if (type && (type === 'stdio' ? server.url : server.command))
       source.refuse([...at, name, 'type'], `does not fit "${server.url ? 'url' : 'command'}"`);

@@ -75,7 +75,8 @@ export class Models {
       maxOutputTokens: max_tokens,
       topP: top_p,
       stopSequences: stop_sequences,
-      ...(reasoning_effort && isOpenAi && { providerOptions: { openai: effort, openaiCompatible: effort } }),
+      ...(reasoning_effort &&
+        isOpenAi && { providerOptions: { openai: effort, openaiCompatible: effort } }),
     };
     return wrapLanguageModel({ model: found, middleware: defaultSettingsMiddleware({ settings }) });
   }
@@ -105,9 +106,15 @@ export class Models {
     const baseURL = this.variable('OPENAI_BASE_URL');
     // Left to itself, the provider would take an empty OPENAI_BASE_URL for an address.
     if (!baseURL)
-      return this.create(known, model, at, known.keyVariable, { baseURL: 'https://api.openai.com/v1' });
+      return this.create(known, model, at, known.keyVariable, {
+        baseURL: 'https://api.openai.com/v1',
+      });
     const [fault] = endpointSchema.safeParse(baseURL).error?.issues ?? [];
-    if (fault) return this.source.refuse(at, 'OPENAI_BASE_URL must be an http or https URL, without a password');
+    if (fault)
+      return this.source.refuse(
+        at,
+        'OPENAI_BASE_URL must be an http or https URL, without a password',
+      );
     const keyVariable = this.variable('OPENAI_API_KEY') && 'OPENAI_API_KEY';
     return this.create(COMPATIBLE, model, at, keyVariable, { baseURL });
   }
@@ -116,9 +123,14 @@ export class Models {
     const { endpoint: baseURL, auth, adapter_kind } = this.file.providers![name]!;
     const adapter = adapterFor(adapter_kind, model);
     if (!adapter)
-      return this.source.refuse(['providers', name, 'adapter_kind'], 'is not supported; name a module as the model');
+      return this.source.refuse(
+        ['providers', name, 'adapter_kind'],
+        'is not supported; name a module as the model',
+      );
     if (auth?.kind === 'env')
-      return this.create(adapter, model, ['providers', name, 'auth', 'name'], auth.name, { baseURL });
+      return this.create(adapter, model, ['providers', name, 'auth', 'name'], auth.name, {
+        baseURL,
+      });
     // Without a key, a provider would send this address the one from the environment.
     return this.create(adapter, model, at, undefined, { baseURL, apiKey: auth?.value ?? '' });
   }
@@ -134,7 +146,10 @@ export class Models {
     if (keyVariable && !apiKey)
       this.source.refuse(at, `the environment variable ${keyVariable} is not set`);
     else if (apiKey && !credentialSchema.safeParse(apiKey).success)
-      this.source.refuse(at, `the environment variable ${keyVariable} must be one line of Latin-1 text`);
+      this.source.refuse(
+        at,
+        `the environment variable ${keyVariable} must be one line of Latin-1 text`,
+      );
 
     const create = (await this.modules.package(provider.package))?.[provider.create];
     const install = `Run \`npm install ${provider.package}${AI_MAJOR === 6 ? `@${provider.majorForAi6}` : ''}\`.`;
@@ -143,7 +158,10 @@ export class Models {
     const own = provider === COMPATIBLE && { name: 'openaiCompatible', includeUsage: true };
     const model = (create as Create)({ ...own, ...settings, apiKey }).languageModel(id);
     if (AI_MAJOR > 6 || ['v2', 'v3'].includes(model.specificationVersion)) return model;
-    return this.source.refuse(at, `this version of ${provider.package} is too new for ai 6. ${install}`);
+    return this.source.refuse(
+      at,
+      `this version of ${provider.package} is too new for ai 6. ${install}`,
+    );
   }
 
   private variable(name: string): string | undefined {

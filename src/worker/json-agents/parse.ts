@@ -91,7 +91,11 @@ function mistakesIn(issue: z.core.$ZodIssue, above: Path): [Path, string][] {
 /** The end of a message about a name that is not known. */
 export function suggestion(name: string, known: string[]): string {
   const pairsOf = (text: string): Set<string> =>
-    new Set([...` ${text.toLowerCase().replace(/[_-]/g, '')} `.matchAll(/(?=(..))/g)].map(([, pair]) => pair!));
+    new Set(
+      [...` ${text.toLowerCase().replace(/[_-]/g, '')} `.matchAll(/(?=(..))/g)].map(
+        ([, pair]) => pair!,
+      ),
+    );
   const own = pairsOf(name);
   const [best] = known
     .map((other) => {

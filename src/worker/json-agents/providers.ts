@@ -8,7 +8,12 @@ export interface ProviderPackage {
   majorForAi6: number;
 }
 
-const known = (name: string, create: string, keyVariable: string, majorForAi6 = 3): [string, ProviderPackage] => [
+const known = (
+  name: string,
+  create: string,
+  keyVariable: string,
+  majorForAi6 = 3,
+): [string, ProviderPackage] => [
   name,
   { package: `@ai-sdk/${name}`, create, keyVariable, majorForAi6 },
 ];
@@ -21,7 +26,10 @@ export const PROVIDERS = new Map<string, ProviderPackage>([
   known('groq', 'createGroq', 'GROQ_API_KEY'),
   known('xai', 'createXai', 'XAI_API_KEY'),
   known('deepseek', 'createDeepSeek', 'DEEPSEEK_API_KEY', 2),
-  ['gateway', { package: 'ai', create: 'createGateway', keyVariable: 'AI_GATEWAY_API_KEY', majorForAi6: 6 }],
+  [
+    'gateway',
+    { package: 'ai', create: 'createGateway', keyVariable: 'AI_GATEWAY_API_KEY', majorForAi6: 6 },
+  ],
 ]);
 
 export const COMPATIBLE: ProviderPackage = {

@@ -128,7 +128,11 @@ const remoteSchema = z.strictObject({
   auth: z
     .discriminatedUnion('kind', [
       z.strictObject({ kind: z.literal('bearer_token'), token: credentialSchema }),
-      z.strictObject({ kind: z.literal('header'), name: headerNameSchema, value: credentialSchema }),
+      z.strictObject({
+        kind: z.literal('header'),
+        name: headerNameSchema,
+        value: credentialSchema,
+      }),
     ])
     .optional(),
 });

@@ -26,7 +26,9 @@ export function skillsOf(entry: LocalEntry, folders: string[]): SkillSettings | 
 
 /** Skills bring their tools unless the agent has its own of that name, so these shut them out. */
 export function barredSkillTools(entry: LocalEntry, hasSandbox: boolean): ToolSet {
-  const names: SkillTool[] = hasSandbox ? ['read_skill_file', 'run_skill_script'] : ['read_skill_file'];
+  const names: SkillTool[] = hasSandbox
+    ? ['read_skill_file', 'run_skill_script']
+    : ['read_skill_file'];
   const barred = tool({
     description: 'This agent may not use this tool.',
     inputSchema: z.object({}),
@@ -34,10 +36,15 @@ export function barredSkillTools(entry: LocalEntry, hasSandbox: boolean): ToolSe
       throw new FinalError('This agent may not use this tool.');
     },
   });
-  return Object.fromEntries(names.filter((name) => !mayUse(entry, name)).map((name) => [name, barred]));
+  return Object.fromEntries(
+    names.filter((name) => !mayUse(entry, name)).map((name) => [name, barred]),
+  );
 }
 
-function mayUse({ allowed_skills, allowed_tools, excluded_tools }: LocalEntry, name: SkillTool): boolean {
+function mayUse(
+  { allowed_skills, allowed_tools, excluded_tools }: LocalEntry,
+  name: SkillTool,
+): boolean {
   const isAllowed = allowed_skills || !allowed_tools || namesSkillTool(allowed_tools, name);
   return Boolean(isAllowed) && !namesSkillTool(excluded_tools, name);
 }

@@ -78,7 +78,8 @@ export class Source {
       const fields = new Map<string, unknown>();
       for (const { children, offset } of node.children!) {
         const key = children![0]!.value as string;
-        if (fields.has(key)) this.mistakes.push(this.note(offset, [...path, key], 'is given twice'));
+        if (fields.has(key))
+          this.mistakes.push(this.note(offset, [...path, key], 'is given twice'));
         else fields.set(key, valueOf(children![1]!, [...path, key]));
       }
       return Object.fromEntries([...fields].filter(([, value]) => value !== null));

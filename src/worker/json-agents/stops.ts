@@ -15,7 +15,8 @@ const DEFAULT_ROUNDS = 10;
 export function stopConditionsOf(entry: LocalEntry): Condition[] {
   const { stop_condition_specs: given = [], max_rounds: rounds = DEFAULT_ROUNDS } = entry;
   const hasRounds = given.some(({ type }) => type === 'max_rounds');
-  const specs: StopSpec[] = hasRounds || !rounds ? given : [...given, { type: 'max_rounds', rounds }];
+  const specs: StopSpec[] =
+    hasRounds || !rounds ? given : [...given, { type: 'max_rounds', rounds }];
   return specs.flatMap((spec) => {
     const condition = conditionOf(spec);
     return condition ? [named(spec.type, condition)] : [];
