@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
 import { readdirSync, readFileSync } from 'node:fs';
 import { historyFromJSON } from '@temporalio/common/proto-utils';
-import { DefaultLogger, Runtime, Worker } from '@temporalio/worker';
+import { Worker } from '@temporalio/worker';
+import { useQuietRuntime } from '../support/quiet-runtime.js';
 import mongoose from 'mongoose';
 import { packageFile } from '../../src/cli/package-files.js';
 import { direct, namesOf } from '../control/kit.js';
@@ -45,12 +46,7 @@ async function load(stack: Stack, set: SampleSet, name: string) {
 }
 
 describe('what earlier builds have stored', () => {
-  before(() =>
-    Runtime.install({
-      logger: new DefaultLogger('ERROR', () => {}),
-      telemetryOptions: { logging: { filter: 'ERROR', forward: {} } },
-    }),
-  );
+  useQuietRuntime();
   const code = readFileSync(packageFile('dist/workflows.bundle.js'), 'utf8');
 
   async function replayFaults(name: string, bundle: string, set = SAMPLES) {
