@@ -1,5 +1,4 @@
 import assert from 'node:assert/strict';
-import { wait } from '../../src/sdk/index.js';
 import { post } from '../control/kit.js';
 import { chunksOf, toolsOf } from '../support/chat.js';
 import { runsOf, sessionIdOf } from '../support/inspect.js';
@@ -20,6 +19,9 @@ import {
   shownWaits,
   waiting,
 } from './kit.js';
+
+/** The worker has it, where the tools' functions run. */
+declare const wait: typeof import('everturn').wait;
 
 describe('waits and sub-agents through failures', () => {
   const env = { EVERTURN_HEARTBEAT_TIMEOUT_MS: '2000', EVERTURN_MAX_RUN_EVENTS: '40' };

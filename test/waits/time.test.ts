@@ -1,5 +1,4 @@
 import assert from 'node:assert/strict';
-import { wait } from '../../src/sdk/index.js';
 import { post } from '../control/kit.js';
 import { chunksOf, markOf, textOf, toolsOf } from '../support/chat.js';
 import { sessionIdOf } from '../support/inspect.js';
@@ -20,6 +19,9 @@ import {
   waiting,
   waitsOf,
 } from './kit.js';
+
+/** The worker has it, where the tools' functions run. */
+declare const wait: typeof import('everturn').wait;
 
 const LONG = { span: '3d' };
 

@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict';
 import { createHmac } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
-import { wait } from '../../src/sdk/index.js';
 import { assertRefused, call, mint } from '../support/sessions.js';
 import {
   calling,
@@ -14,6 +13,9 @@ import {
   useWaitsStack,
   waiting,
 } from './kit.js';
+
+/** The worker has it, where the tools' functions run. */
+declare const wait: typeof import('everturn').wait;
 
 /** It tells the test the URL, as a tool would tell a payment provider. */
 const execute = async (context, options) => {
