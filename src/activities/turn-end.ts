@@ -2,7 +2,7 @@
 import type { UIMessage, UIMessageChunk } from 'ai';
 import { dataEntry } from '../protocol/out.js';
 import { terminalChunk, type TurnOutcome } from '../protocol/outcome.js';
-import type { Reply } from '../protocol/reply.js';
+import { hasResult, lastStep, ownCalls, type Reply } from '../protocol/reply.js';
 import { sumUsage } from '../protocol/usage.js';
 import type { TurnEndEvent } from '../sdk/hooks.js';
 import { usageOf } from '../storage/turns.js';
@@ -92,8 +92,12 @@ function writeFinishMetadata(turn: OpenTurn, outcome: TurnOutcome): void {
 }
 
 export function closingChunks(reply: Reply, outcome: TurnOutcome): UIMessageChunk[] {
+  // Answers will continue such a reply, and metadata cannot be taken back.
+  const goesOn = ownCalls(lastStep(reply.parts)).some((call) => !hasResult(call));
   const everturn =
-    outcome.status === 'completed' ? outcome.endedBy && { endedBy: outcome.endedBy } : outcome;
+    outcome.status === 'completed'
+      ? outcome.endedBy && !goesOn && { endedBy: outcome.endedBy }
+      : outcome;
   return [
     ...(reply.stepOpen ? [{ type: 'finish-step' } as const] : []),
     ...(everturn ? [{ type: 'message-metadata', messageMetadata: { everturn } } as const] : []),

@@ -45,3 +45,10 @@ export function steeredBy(part: { type: string }): string[] {
   const { messageIds } = (ids || {}) as { messageIds?: unknown };
   return Array.isArray(messageIds) ? (messageIds as string[]) : [];
 }
+
+/** Undefined for any other part. */
+export function waitIn(part: { type: string }): WaitInfo | undefined {
+  return part.type === WAIT_PART
+    ? (((part as DataChunk).data as WaitInfo | null) ?? undefined)
+    : undefined;
+}

@@ -2,6 +2,7 @@
 import { defineAgent, type Agent } from 'everturn';
 import { bubblewrap, type SandboxDriver } from 'everturn/sandbox';
 import testAgents from '../support/agents.js';
+import { errands } from './errand-agent.js';
 
 const TOOL_EXECUTION: Record<string, Agent['toolExecution']> = {
   openai: 'sequential',
@@ -15,7 +16,7 @@ const driver: SandboxDriver = {
   start: (launch) => usual.start({ ...launch, mounts: [...launch.mounts, ledger] }),
 };
 
-export default (testAgents as Agent[])
+const chatters = (testAgents as Agent[])
   .filter((agent) => 'model' in agent)
   .map((agent) =>
     defineAgent({
@@ -38,3 +39,5 @@ export default (testAgents as Agent[])
       turnTimeout: 4_000,
     }),
   );
+
+export default [...chatters, errands];

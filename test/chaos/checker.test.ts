@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import type { ToolUIPart, UIMessage } from 'ai';
 import { check, type Verdict } from './checker.js';
 import { commandOf } from './command-ledger.js';
-import { Evidence, type Decision, type Fault, type Input } from './evidence.js';
+import { Evidence, type Decision, type Errand, type Fault, type Input } from './evidence.js';
 
 type Part = UIMessage['parts'][number];
 type Counter = keyof Verdict['violations'];
@@ -104,6 +104,7 @@ function soundRun() {
     steering: addSteering(evidence),
     commands: addCommands(evidence),
     branches: addBranches(evidence),
+    errand: addErrand(evidence),
   };
   return { evidence, messages, order, saw, stored, ...control };
 }
@@ -266,6 +267,28 @@ function addCommands(evidence: Evidence) {
   return { first, second, view, loseFiles };
 }
 
+/** A wait that a message has sent to the background, and whose result has come since. */
+function addErrand(evidence: Evidence) {
+  const output = { everturn: 'waiting' };
+  const call = {
+    type: 'tool-sleep',
+    toolCallId: 'a',
+    state: 'output-available',
+    input: {},
+    output,
+  } as const;
+  const errand: Errand = {
+    id: 'e0',
+    tool: 'sleep',
+    depth: 0,
+    effects: [{ event: 'time', early: false }],
+    stopAsked: false,
+    messages: [{ id: 'a', role: 'assistant', parts: [call] }, asked('[From the system] done e0')],
+  };
+  evidence.errands.push(errand);
+  return errand;
+}
+
 type Damage = (run: ReturnType<typeof soundRun>) => unknown;
 
 const DAMAGE: Record<Counter, Record<string, Damage>> = {
@@ -390,6 +413,18 @@ const DAMAGE: Record<Counter, Record<string, Damage>> = {
         messages[0]!.id = 'other';
     },
   },
+  'waits resumed twice or early': {
+    'a `resume` ran again': ({ errand: { effects } }) => effects.push(effects[0]!),
+    'a sleep was cut short': ({ errand }) => (errand.effects[0]!.early = true),
+    'a sleep was woken': ({ errand }) => (errand.effects[0]!.event = 'woken'),
+  },
+  'results of waits lost or doubled': {
+    'a result never came': ({ errand }) => errand.messages!.pop(),
+    'a result came twice': ({ errand: { messages } }) => messages!.push(messages![1]!),
+    'a result has no run': ({ errand }) => errand.effects.pop(),
+    'a wait never ended': ({ errand }) => delete errand.messages,
+  },
+  'sub-agents left': { 'a child is open': ({ evidence }) => evidence.subAgentsLeft.push('child') },
   'turns that never ended': {
     'an input has no reply': ({ messages }) => (messages[1]!.parts = []),
     'a chat is still running': ({ evidence }) => (evidence.histories[0]!.running = true),

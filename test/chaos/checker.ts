@@ -8,6 +8,7 @@ import {
   repeatedLiveOutput,
   untoldLosses,
 } from './checks/commands.js';
+import { lostErrandResults, mistimedErrands } from './checks/errands.js';
 import { disorderedInputs, lostInputs, unendedTurns, unaskedStops } from './checks/inputs.js';
 import { numbersThatWentBack } from './checks/record-numbers.js';
 import { doubledSideEffects, falseToolResults } from './checks/side-effects.js';
@@ -35,6 +36,9 @@ export function check(evidence: Evidence) {
     'calls run without approval': unapprovedRuns(evidence),
     'decisions lost or overturned': lostDecisions(evidence, turns),
     'lost alternatives': lostAlternatives(evidence),
+    'waits resumed twice or early': mistimedErrands(evidence),
+    'results of waits lost or doubled': lostErrandResults(evidence),
+    'sub-agents left': evidence.subAgentsLeft,
     'turns that never ended': unendedTurns(evidence, turns),
     'turns stopped unasked': unaskedStops(turns),
     'views that differ': views.different,

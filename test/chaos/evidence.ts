@@ -113,6 +113,18 @@ export interface ToolRun extends ToolOutput {
   attempt: number;
 }
 
+/** A chat whose one call waits, or hands a call down through `depth` sub-agents. */
+export interface Errand {
+  id: string;
+  tool: 'sleep' | 'webhook' | 'act';
+  depth: number;
+  /** Each run of the innermost call's `resume`, or of its `execute` when it does not wait. */
+  effects: { event?: string; early: boolean }[];
+  stopAsked: boolean;
+  /** The history, once nothing ran or waited. */
+  messages?: UIMessage[];
+}
+
 export interface OutRecord {
   stream: string;
   number: number;
@@ -158,6 +170,9 @@ export class Evidence {
   commandNotes: CommandNote[] = [];
   /** In sandboxes, after the drain. */
   processesLeft: string[] = [];
+  errands: Errand[] = [];
+  /** After the drain. */
+  subAgentsLeft: string[] = [];
   outRecords: OutRecord[] = [];
   faults: Fault[] = [];
   /** Requests that got neither a 2xx, a 503 nor `not_pending`, or no answer in time. */

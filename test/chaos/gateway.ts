@@ -29,7 +29,9 @@ export class Gateway {
       ...init,
       headers: { ...init.headers, authorization: `Bearer ${this.cluster.stack.key}` },
     }).finally(() => clearTimeout(slow));
-    if (!response.ok && response.status !== 503 && !(await isRefusal(response)))
+    // A webhook is used up by a try whose answer was lost, and closed by a stop.
+    const isUsed = path.startsWith('/api/v1/webhooks/') && [404, 429].includes(response.status);
+    if (!response.ok && response.status !== 503 && !isUsed && !(await isRefusal(response)))
       note(`${response.status} ${await response.clone().text()}`);
     return response;
   }

@@ -1,5 +1,6 @@
 import type { Verdict } from './checker.js';
 import { commandsOf, lossesIn } from './checks/commands.js';
+import { resultsOf } from './checks/errands.js';
 import type { Evidence } from './evidence.js';
 
 const COMPLETED_TURNS_A_MINUTE = 50;
@@ -59,6 +60,18 @@ export function report(evidence: Evidence, verdict: Verdict, minutes: number) {
     ),
   );
   tally(
+    'Errands',
+    evidence.errands.map(({ tool, depth }) => `${tool}${depth > 0 ? ', in a sub-agent' : ''}`),
+  );
+  tally(
+    'Their results',
+    evidence.errands.map((errand) => {
+      const [result = ''] = resultsOf(errand);
+      if (!result.includes('done ')) return errand.stopAsked ? 'stopped' : 'a fault was told';
+      return result.startsWith('[') ? 'from the background' : 'in the reply';
+    }),
+  );
+  tally(
     'Streams',
     views.map(({ input, end }) => `${input ? 'sent' : 'resumed'}, ${end}`),
   );
@@ -89,6 +102,7 @@ export function report(evidence: Evidence, verdict: Verdict, minutes: number) {
 
   // Counts of zero prove nothing about a run in which nothing happened.
   const completed = turns.filter(({ outcome }) => outcome === 'completed').length;
+  const done = evidence.errands.filter(({ effects }) => effects.length > 0);
   const work: [what: string, done: number, least: number][] = [
     ['completed turns', completed, Math.ceil(minutes * COMPLETED_TURNS_A_MINUTE)],
     ['faults', faults.length, Math.floor(minutes * FAULTS_A_MINUTE)],
@@ -97,6 +111,8 @@ export function report(evidence: Evidence, verdict: Verdict, minutes: number) {
     ['streams with live output', watched, 1],
     ['decisions', decisions.filter(({ answer }) => answer === 'accepted').length, 1],
     ['steered replies', turns.filter(({ takenIn }) => takenIn.length > 0).length, 1],
+    ['waits that resumed', done.filter(({ tool }) => tool !== 'act').length, 1],
+    ['sub-agents that took effect', done.filter(({ depth }) => depth > 0).length, 1],
     ['branches', revisits.length, 1],
     ['.out records', outRecords.length, turns.length],
   ];

@@ -34,6 +34,8 @@ const FOR_READERS = [
   'awaitChange',
   'listAlternatives',
   'getPendingCalls',
+  'listWaits',
+  'listSchedules',
 ];
 /** This agent has no sandbox, which a reader may learn. */
 const SANDBOX_READS = ['getSandbox', 'listSandboxFiles', 'downloadSandboxFile'];

@@ -7,6 +7,9 @@ import { echo } from '../support/prompts.js';
 import { call, mint, newSession, submit } from '../support/sessions.js';
 import { useStack } from '../support/stack.js';
 
+/** These need other agents. The tests of sandboxes, waits and prompts do the same for them. */
+const ELSEWHERE = /Sandbox|Prompt|wakeWait|cancelWait|sendHook/;
+
 describe('the OpenAPI document', () => {
   const stack = useStack();
 
@@ -63,6 +66,7 @@ describe('the OpenAPI document', () => {
     }
     await LogTap.whole(stack, id);
     await steerAnswerAndBranch();
+    await call(stack, `POST ${path}/schedules`, { id: 'later', text: 'Hi', in: '1h' });
     const snapshot = (await session.get('/snapshot-url')).presignedUrl.slice(stack.url.length);
     const routes = [
       ...[
@@ -75,14 +79,22 @@ describe('the OpenAPI document', () => {
         logPath(id),
         logPath(id, 'in'),
       ].map((target) => `GET ${target}`),
-      ...['', '/status', '/transcript?limit=1', '/runs', '/usage', '/export'].map(
-        (suffix) => `GET ${path}${suffix}`,
-      ),
+      ...[
+        '',
+        '/status',
+        '/transcript?limit=1',
+        '/runs',
+        '/usage',
+        '/export',
+        '/waits',
+        '/schedules',
+      ].map((suffix) => `GET ${path}${suffix}`),
       ...['', `/${id}/messages`, `/${id}/usage`, `/${id}/changes?since=0`].map(
         (suffix) => `GET /v1/ai-sdk/threads${suffix}`,
       ),
       'POST /api/v1/auth/jwt/claims',
       `POST /v1/ai-sdk/agents/chat/chats/${id}/stop`,
+      `DELETE ${path}/schedules/later`,
       `PATCH ${path}`,
       `POST ${path}/close`,
       `DELETE ${path}`,
@@ -94,8 +106,7 @@ describe('the OpenAPI document', () => {
       .map((answer) => answer.split(' ')[0]);
     const names = (await operationsOf(stack)).map(({ name }) => name);
     assert.deepEqual(
-      // sandbox/routes.test.ts does the same for the routes that need a sandbox.
-      names.filter((name) => !succeeded.includes(name) && !name.includes('Sandbox')),
+      names.filter((name) => !succeeded.includes(name) && !ELSEWHERE.test(name)),
       ['openOutWriter'],
     );
   });

@@ -56,7 +56,6 @@ const agent = (id: string, more: object = {}, settings: object = {}) =>
     tools: { ...tools, ...more },
     namedHooks,
     toolPolicies: { safeJob: { retrySafe: true }, pay: { editable: true } },
-    maxRetries: 0,
     ...settings,
   });
 

@@ -37,7 +37,7 @@ describe('sub-agents', () => {
     const [{ agentId, sessionId, usage }] = resultsOf(chat.reply);
     assert.deepEqual([agentId, usage.inputTokens], ['middle', 40]);
     const { body } = await call(stack, `GET ${sessionOf(chat)}/usage`);
-    assert.deepEqual([body.total.inputTokens, body.total.outputTokens], [60, 30]);
+    assert.deepEqual([body.usage.inputTokens, body.usage.outputTokens], [60, 30]);
     const child = await call(stack, `GET /v1/ai-sdk/threads/${sessionId}/messages`);
     assert.deepEqual(transcriptOf(child.body.messages).slice(1), ['assistant: got got ok']);
     assert.equal(stack.model.all.find(({ model }) => model === 'leaf')!.messages.length, 1);
@@ -59,7 +59,7 @@ describe('sub-agents', () => {
       (await call(stack, `GET ${SESSIONS}${query}`)).body.data.some(
         ({ id }) => id === leaf!.sessionId,
       );
-    assert.deepEqual([await listed(''), await listed('?type=sub-agent')], [false, true]);
+    assert.deepEqual([await listed(''), await listed('?filter[type]=sub-agent')], [false, true]);
 
     await call(stack, `DELETE ${sessionOf(chat)}`);
     const filter = { sessionId: { $in: [middle!.sessionId, leaf!.sessionId] } };
@@ -145,7 +145,7 @@ describe('sub-agents', () => {
       await stack.temporal.workflow.getHandle(sessionId).result();
     const { body } = await call(stack, `GET ${sessionOf(chat)}/usage`);
     assert.deepEqual(
-      [chat.text, body.total.inputTokens, reports('lookup').length],
+      [chat.text, body.usage.inputTokens, reports('lookup').length],
       ['re Next', 40, 1],
     );
     await chat.assertViewsAgree();
@@ -166,7 +166,7 @@ describe('sub-agents', () => {
     await done;
     run(report, () => 'found');
     assert.match(lastText(await historyOf(chat, 6)), /"aside".*"got found"$/);
-    assert.equal((await call(stack, `GET ${sessionOf(chat)}/usage`)).body.total.inputTokens, 50);
+    assert.equal((await call(stack, `GET ${sessionOf(chat)}/usage`)).body.usage.inputTokens, 50);
   });
 
   describe('that need an answer two levels down', () => {
@@ -202,6 +202,7 @@ describe('sub-agents', () => {
         reports('pay').map(({ input }) => input),
         [{ amount: 500 }],
       );
+      assert.equal(markOf(chat.reply)?.endedBy, undefined);
       await chat.assertViewsAgree();
     });
 

@@ -51,7 +51,7 @@ describe("the app's own workflows as tools", () => {
     const [result, failure, timeout] = resultsOf(chat.reply);
     assert.deepEqual(result, { shipped: 'tea' });
     assert.match(failure, /Nothing to ship/);
-    assert.match(timeout, /timed out/);
+    assert.match(timeout, /Timed out/);
     await chat.assertViewsAgree();
   });
 

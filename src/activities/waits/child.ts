@@ -1,5 +1,5 @@
 // A sub-agent's session, as the wait that runs it sees it.
-import { asToolPart, everturnMetadata } from '../../protocol/reply.js';
+import { asToolPart } from '../../protocol/reply.js';
 import { sumUsage, type Usage } from '../../protocol/usage.js';
 import type { RelayedCall, WaitPlan } from '../../protocol/waits.js';
 import { loadContent } from '../../storage/content.js';
@@ -51,14 +51,14 @@ export async function lookAtChild(
     }));
     return { asks };
   }
-  const errorText = failureOf(turn, stored && everturnMetadata(stored.message).endedBy);
+  const errorText = failureOf(turn);
   const output = { ...outputOf(child, stored?.message, plan.progress), usage: child.usage };
   return { result: errorText === undefined ? { output } : { errorText } };
 }
 
-function failureOf({ outcome }: TurnRecord, endedBy: string | undefined): string | undefined {
+function failureOf({ outcome }: TurnRecord): string | undefined {
   if (outcome?.status === 'failed') return `The agent has failed: ${outcome.error.text}`;
-  return outcome?.status === 'stopped' || endedBy === 'waiting'
+  return outcome?.status === 'stopped' || outcome?.endedBy === 'waiting'
     ? 'The agent was stopped before it had finished.'
     : undefined;
 }

@@ -1,5 +1,6 @@
 import type { AgentList, AgentSummary, ChatList } from '../../protocol/chat-responses.js';
 import { Http, type ConnectionOptions } from '../../sdk/client/http.js';
+import { WaitsHandle } from '../../sdk/client/wait-handles.js';
 
 const CHATS_PER_PAGE = 30;
 
@@ -24,6 +25,10 @@ export class ApiClient {
   async agents(): Promise<AgentSummary[]> {
     const { data } = await this.http.json<AgentList>({ path: '/api/v1/agents' });
     return data.filter(({ kind }) => kind === 'chat');
+  }
+
+  waits(chatId: string): WaitsHandle {
+    return new WaitsHandle(this.http, chatId);
   }
 
   chats(cursor?: string): Promise<ChatList> {

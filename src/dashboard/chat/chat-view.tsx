@@ -68,7 +68,7 @@ export function ChatView(props: Props): ReactNode {
           agentId={agentId}
           draft={state.draft}
           phase={state.phase}
-          whileBusy={agent?.whileBusy?.[0] ?? 'queue'}
+          whileBusy={state.isWaiting ? 'waiting' : (agent?.whileBusy?.[0] ?? 'queue')}
           onDraft={conversation.setDraft}
           onSend={send}
           onStop={conversation.stop}

@@ -12,7 +12,7 @@ interface Props {
   draft: string;
   phase: ConversationState['phase'];
   /** What the agent does with a message during a reply. */
-  whileBusy: BusyMode;
+  whileBusy: BusyMode | 'waiting';
   onDraft: (draft: string) => void;
   onSend: () => void;
   onStop: () => void;
@@ -23,7 +23,8 @@ const DURING_REPLY = {
   steer: { label: 'Steer the reply', keys: 'Enter to steer the reply, Esc to stop' },
   interrupt: { label: 'Interrupt and send', keys: 'Enter to interrupt, Esc to stop' },
   reject: undefined,
-} satisfies Record<BusyMode, unknown>;
+  waiting: { label: 'Send', keys: 'Enter to send, Esc to stop waiting' },
+} satisfies Record<Props['whileBusy'], unknown>;
 
 export function Composer(props: Props): ReactNode {
   const { agentId, draft, phase, onDraft, onSend, onStop } = props;

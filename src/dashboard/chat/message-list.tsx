@@ -2,6 +2,7 @@ import { ArrowDown, Database } from 'lucide-react';
 import { Fragment, useEffect, useLayoutEffect, useRef, type ReactNode } from 'react';
 import type { ChatMessage } from '../message/chat-message.js';
 import { Reply } from '../message/reply.js';
+import { originOf, SystemMessage } from '../message/system-message.js';
 import { UserMessage } from '../message/user-message.js';
 import { IconButton } from '../ui/icon-button.js';
 import type { Conversation, ConversationState } from './use-conversation.js';
@@ -67,7 +68,12 @@ export function MessageList({ conversation, state, messages }: Props): ReactNode
           {messages.map((message, index) => (
             // By its place, so that the focus stays on a button that swaps the message.
             <Fragment key={messages[index - 1]?.id ?? ''}>
-              {message.role === 'user' && <UserMessage message={message} />}
+              {message.role === 'user' &&
+                (originOf(message) ? (
+                  <SystemMessage message={message} />
+                ) : (
+                  <UserMessage message={message} />
+                ))}
               {message.role === 'assistant' && (
                 <Reply
                   message={message}
@@ -78,7 +84,7 @@ export function MessageList({ conversation, state, messages }: Props): ReactNode
               )}
             </Fragment>
           ))}
-          {state.isRunning && <TurnStatus state={state} reply={runningReply} />}
+          {state.isRunning && !state.isWaiting && <TurnStatus state={state} reply={runningReply} />}
           {!state.isRunning && <CompactionNote compaction={state.compaction} />}
         </div>
       </div>

@@ -1,5 +1,6 @@
 import { createContext, use, useCallback, useState } from 'react';
 import type { RetryNotice } from '../../protocol/chat-responses.js';
+import { waitIn } from '../../protocol/data-parts.js';
 import { useEverturnChat, type EverturnChat } from '../../sdk/react/index.js';
 import type { ApiClient } from '../api/api-client.js';
 import { describeError } from '../api/api-error.js';
@@ -19,6 +20,8 @@ export interface ConversationState extends Pick<
 > {
   phase: 'loading' | 'unavailable' | 'idle' | 'sending' | 'replying' | 'stopping';
   isRunning: boolean;
+  /** The running reply gives way to a message. */
+  isWaiting: boolean;
   draft: string;
   isReconnecting: boolean;
   /** Absent until the server has the chat. */
@@ -51,6 +54,8 @@ export interface Conversation extends Pick<
   withdraw: (messageId: string) => void;
   resend: (messageId: string) => void;
   stop: () => void;
+  /** True when the wait is gone. */
+  endWait: (waitId: string, how: 'wake' | 'cancel') => Promise<boolean>;
   loadOlder: () => void;
 }
 
@@ -112,9 +117,10 @@ export function useConversation(options: ConversationOptions): Conversation {
   );
   const isRunning = status === 'submitted' || status === 'streaming';
 
+  const reply = messages.find(({ id }) => id === replyId);
+
   if (isStopping && !isRunning) setIsStopping(false);
-  if (notice !== retry?.notice)
-    setRetry(notice && { notice, progress: progressOf(messages.find(({ id }) => id === replyId)) });
+  if (notice !== retry?.notice) setRetry(notice && { notice, progress: progressOf(reply) });
 
   function phase(): ConversationState['phase'] {
     if (chat.connection === 'disconnected' || chat.closed) return 'unavailable';
@@ -131,6 +137,7 @@ export function useConversation(options: ConversationOptions): Conversation {
   const state: ConversationState = {
     phase: phase(),
     isRunning,
+    isWaiting: isRunning && !!reply?.parts.some((part) => waitIn(part)?.state === 'waiting'),
     draft,
     isReconnecting: chat.connection === 'reconnecting',
     agentId: chat.agentId ?? sentTo,
@@ -199,6 +206,14 @@ export function useConversation(options: ConversationOptions): Conversation {
         .catch(report('The reply was not stopped.'))
         .then((stopped) => stopped || setIsStopping(false));
     },
+    endWait: (waitId, how) =>
+      options.api
+        .waits(options.chatId)
+        [how](waitId)
+        .then(
+          (found) => !found || how === 'cancel',
+          (error: unknown) => (report('The wait goes on.')(error), false),
+        ),
     loadOlder: () => void chat.loadOlder().catch(report('Older messages were not loaded.')),
   };
 }

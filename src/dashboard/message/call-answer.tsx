@@ -3,6 +3,7 @@ import { flushSync } from 'react-dom';
 import type { PendingToolCall } from '../../sdk/client/index.js';
 import { focusComposer } from '../chat/composer-focus.js';
 import { useOpenConversation } from '../chat/use-conversation.js';
+import { formatTime } from '../ui/format-time.js';
 import { TextForm } from '../ui/text-form.js';
 import { ToolValue } from './tool-value.js';
 
@@ -53,6 +54,7 @@ export function CallAnswer({ call }: { call: PendingToolCall | undefined }): Rea
 
   return (
     <div ref={group} className="call-answer" role="group" aria-label={`Answer for ${toolName}`}>
+      {call.agents && <p className="call-note">Asked by the agent {call.agents.join(' › ')}</p>}
       {form?.name !== 'edit' && <ToolValue label="Input" value={input} />}
       {serverOnly && <p className="call-note">Only the app’s server can answer this call.</p>}
       {form && (
@@ -85,14 +87,7 @@ export function CallAnswer({ call }: { call: PendingToolCall | undefined }): Rea
         </div>
       )}
       {expiresAt && (
-        <p className="call-note">
-          Denied if there is no answer by{' '}
-          {new Date(expiresAt).toLocaleString(undefined, {
-            dateStyle: 'medium',
-            timeStyle: 'short',
-          })}
-          .
-        </p>
+        <p className="call-note">Denied if there is no answer by {formatTime(expiresAt)}.</p>
       )}
     </div>
   );

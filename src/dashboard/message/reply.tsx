@@ -2,7 +2,7 @@ import { isToolUIPart } from 'ai';
 import { CircleAlert, CircleStop, RefreshCw } from 'lucide-react';
 import { memo, type ReactNode } from 'react';
 import type { TurnError } from '../../protocol/chat-responses.js';
-import { FILES_LOST_PART, steeredBy } from '../../protocol/data-parts.js';
+import { FILES_LOST_PART, steeredBy, waitIn } from '../../protocol/data-parts.js';
 import { CopyButton } from '../ui/copy-button.js';
 import { Disclosure } from '../ui/disclosure.js';
 import { IconButton } from '../ui/icon-button.js';
@@ -14,6 +14,7 @@ import { Markdown } from './markdown.js';
 import { Sources } from './sources.js';
 import { SteerMarker } from './steer-marker.js';
 import { ToolCall } from './tool-call.js';
+import { WaitNote } from './wait-note.js';
 
 interface Props {
   message: ChatMessage;
@@ -75,6 +76,8 @@ function Part({ part, messageId, isRunning, isCutOff }: PartProps): ReactNode {
     return <ToolCall call={part} messageId={messageId} isRunning={isRunning} />;
   if (steeredBy(part).length > 0) return <SteerMarker messageIds={steeredBy(part)} />;
   if (part.type === FILES_LOST_PART) return <FilesLost data={part.data} />;
+  const wait = waitIn(part);
+  if (wait) return <WaitNote wait={wait} />;
   if (part.type === 'file') return <FileAttachment file={part} />;
   if ((part.type !== 'text' && part.type !== 'reasoning') || !part.text.trim()) return null;
 

@@ -1,6 +1,7 @@
 import { getToolName, type DynamicToolUIPart, type ToolUIPart } from 'ai';
 import {
   Ban,
+  Bot,
   Check,
   CircleAlert,
   Clock,
@@ -10,11 +11,14 @@ import {
   type LucideIcon,
 } from 'lucide-react';
 import type { ReactNode } from 'react';
+import { waitIn } from '../../protocol/data-parts.js';
+import { isStillWaiting } from '../../protocol/waits.js';
 import type { PendingToolCall } from '../../sdk/client/index.js';
 import { useOpenConversation } from '../chat/use-conversation.js';
 import { Disclosure } from '../ui/disclosure.js';
 import { CallAnswer } from './call-answer.js';
 import { Command, commandOf, hasFailed } from './command.js';
+import { SubAgent, subAgentIn } from './sub-agent.js';
 import { ToolValue } from './tool-value.js';
 
 type Call = ToolUIPart | DynamicToolUIPart;
@@ -26,6 +30,8 @@ const STATES = {
   waiting: { label: 'Needs approval', icon: Clock },
   needsResult: { label: 'Needs a result', icon: Clock },
   serverOnly: { label: 'Waiting', icon: Clock },
+  parked: { label: 'Waiting', icon: Clock },
+  background: { label: 'Continued later', icon: Clock },
   approved: { label: 'Approved', icon: Check },
   done: { label: 'Done', icon: Check },
   failed: { label: 'Failed', icon: CircleAlert },
@@ -42,18 +48,23 @@ interface Props {
 export function ToolCall({ call, messageId, isRunning }: Props): ReactNode {
   // Some providers use the same call ids in every step.
   const isOpen = call.state === 'approval-requested' || call.state === 'input-available';
-  const pending = useOpenConversation().pendingCalls.find(
+  const { pendingCalls, messages } = useOpenConversation();
+  const pending = pendingCalls.find(
     (one) => isOpen && one.messageId === messageId && one.toolCallId === call.toolCallId,
   );
   const isCommand = commandOf(call) !== undefined;
-  const state = isCommand && hasFailed(call) ? 'failed' : stateOf(call, pending, isRunning);
+  const agent = subAgentIn(call);
+  const waits = isRunning ? messages.find(({ id }) => id === messageId)?.parts.map(waitIn) : [];
+  let state = isCommand && hasFailed(call) ? 'failed' : stateOf(call, pending, isRunning);
+  if (state === 'running' && !agent && waits?.some((one) => one?.toolCallId === call.toolCallId))
+    state = 'parked';
   const { label, icon: Icon } = STATES[state];
   // Input that did not fit the tool's schema is kept apart.
   const input = call.input ?? ('rawInput' in call ? call.rawInput : undefined);
 
   const summary = (
     <>
-      {isCommand ? <SquareTerminal /> : <Wrench />}
+      {isCommand ? <SquareTerminal /> : agent ? <Bot /> : <Wrench />}
       <span className="tool-name">{call.title ?? getToolName(call)}</span>
       <span className="tool-preview">{!isCommand && preview(input)}</span>
       <span className={`tool-state ${state}`}>
@@ -71,6 +82,7 @@ export function ToolCall({ call, messageId, isRunning }: Props): ReactNode {
         {call.approval?.reason && <ToolValue label="Reason" value={call.approval.reason} />}
       </Disclosure>
       {isCommand && <Command call={call} isRunning={state === 'running'} />}
+      {agent && <SubAgent output={agent} isRunning={state === 'running'} />}
       <CallAnswer call={pending} />
     </div>
   );
@@ -83,7 +95,8 @@ function stateOf(
 ): keyof typeof STATES {
   if (pending?.serverOnly) return 'serverOnly';
   if (pending && !pending.approvalId) return 'needsResult';
-  if (call.state === 'output-available' && !call.preliminary) return 'done';
+  if (call.state === 'output-available' && !call.preliminary)
+    return isStillWaiting(call.output) ? 'background' : 'done';
   if (call.state === 'output-error') return 'failed';
   if (call.state === 'output-denied' || call.approval?.approved === false) return 'denied';
   if (call.state === 'approval-responded' && !isRunning) return 'approved';
