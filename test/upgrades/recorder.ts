@@ -40,7 +40,6 @@ async function save(stack: Stack, folder: URL, collections: string[]) {
 
   const { data } = await (await stack.fetch('/api/v1/sessions')).json();
   const answers: Record<string, unknown> = {};
-  const histories = [];
   for (const { id, externalId } of data) {
     const get = async (suffix: string) =>
       (await stack.fetch(`/api/v1/sessions/${id}${suffix}`)).json();
@@ -50,17 +49,17 @@ async function save(stack: Stack, folder: URL, collections: string[]) {
       transcript: await get('/transcript'),
       usage: (await get('/usage')).usage,
     };
-    for (const run of (await get('/runs')).data) {
-      const history = await stack.temporal.workflow
-        .getHandle(id, run.id.slice('run_'.length))
-        .fetchHistory();
-      // These name the machine that made the sample.
-      const anonymous = (key: string, value: unknown) =>
-        /^(identity|stackTrace)$/.test(key) || (key === 'name' && String(value).includes('@'))
-          ? ''
-          : value;
-      histories.push({ workflowId: id, history: JSON.parse(historyToJSON(history), anonymous) });
-    }
+  }
+  const histories = [];
+  for await (const { workflowId, runId, type } of stack.temporal.workflow.list()) {
+    if (!type.startsWith('everturn')) continue;
+    const history = await stack.temporal.workflow.getHandle(workflowId, runId).fetchHistory();
+    // These name the machine that made the sample.
+    const anonymous = (key: string, value: unknown) =>
+      /^(identity|stackTrace)$/.test(key) || (key === 'name' && String(value).includes('@'))
+        ? ''
+        : value;
+    histories.push({ workflowId, history: JSON.parse(historyToJSON(history), anonymous) });
   }
   write('answers.json.gz', answers);
   write('histories.json.gz', histories);

@@ -25,6 +25,11 @@ export const CONTROL_SAMPLES: SampleSet = {
   ],
 };
 
+export const WAIT_SAMPLES: SampleSet = {
+  folder: new URL('wait-samples/', import.meta.url),
+  collections: ['waits', 'mailboxes', 'schedules', 'messages', 'segments', 'sessions', 'inputs'],
+};
+
 export function readSample(
   { folder }: SampleSet,
   name: string,

@@ -2,7 +2,6 @@ import assert from 'node:assert/strict';
 import { readdirSync, readFileSync } from 'node:fs';
 import { historyFromJSON } from '@temporalio/common/proto-utils';
 import { Worker } from '@temporalio/worker';
-import { useQuietRuntime } from '../support/quiet-runtime.js';
 import mongoose from 'mongoose';
 import { packageFile } from '../../src/cli/package-files.js';
 import { direct, namesOf } from '../control/kit.js';
@@ -10,9 +9,11 @@ import { bash, lossesIn, obey } from '../sandbox/kit.js';
 import { toolsOf, transcriptOf } from '../support/chat.js';
 import { logPath, LogTap } from '../support/logs.js';
 import { echo, linesOf } from '../support/prompts.js';
+import { useQuietRuntime } from '../support/quiet-runtime.js';
 import { call, SESSIONS } from '../support/sessions.js';
 import { useStack, type Stack } from '../support/stack.js';
-import { CONTROL_SAMPLES, readSample, SAMPLES, type SampleSet } from './samples.js';
+import * as waits from '../waits/kit.js';
+import { CONTROL_SAMPLES, readSample, SAMPLES, WAIT_SAMPLES, type SampleSet } from './samples.js';
 
 /** A later release may add fields to an answer, but not change or drop one. */
 function assertHolds(actual: unknown, recorded: unknown, path: string): void {
@@ -126,7 +127,7 @@ describe('what earlier builds have stored', () => {
 
       it('replays a wait for a command', async () => {
         assert.deepEqual(await replayFaults(name, code, CONTROL_SAMPLES), []);
-        const impatient = code.replace('if (wait.waitMs)', 'if (false)');
+        const impatient = code.replace('if (waitMs &&', 'if (false &&');
         assert.notDeepEqual(await replayFaults(name, impatient, CONTROL_SAMPLES), []);
       });
 
@@ -159,6 +160,40 @@ describe('what earlier builds have stored', () => {
         obey(stack);
         const coder = stack.chat('napping', 'coder');
         assert.deepEqual([(await bash(coder, 'cat note')).stdout, lossesIn(coder)], ['kept\n', []]);
+      });
+    });
+  }
+
+  for (const name of readdirSync(WAIT_SAMPLES.folder)) {
+    describe(`${name}, with waits and sub-agents`, () => {
+      const stack = waits.obeying(useStack({ agentsFile: waits.AGENTS_FILE }));
+
+      it('replays timers and a child workflow', async () => {
+        assert.deepEqual(await replayFaults(name, code, WAIT_SAMPLES), []);
+        const childless = code.replace('if (verdict.child?.start)', 'if (false)');
+        assert.notDeepEqual(await replayFaults(name, childless, WAIT_SAMPLES), []);
+      });
+
+      it("opens with its wait, webhook, schedule and a sub-agent's approval", async () => {
+        await load(stack, WAIT_SAMPLES, name);
+        await stack.startWorker();
+        const client = waits.clientOf(stack);
+        const ending = async (id: string, length: number) =>
+          waits.lastText(await waits.historyOf(stack.chat('waiter', id), length));
+        assert.equal((await client.schedules('ended').list())[0]!.id, 'far');
+
+        const [asleep] = await client.waits('asleep').list();
+        await client.waits('asleep').wake(asleep!.id);
+        assert.equal(await ending('asleep', 2), 'got {"type":"woken"}');
+
+        const [hooked] = await client.waits('hooked').list();
+        await fetch(stack.url + hooked!.label, { method: 'POST', body: 'second' });
+        assert.match(await ending('hooked', 6), /"first".*"second"/);
+
+        const { pendingCalls } = await stack.chat('boss', 'asking').history();
+        const answers = [{ approvalId: pendingCalls![0]!.approvalId, approved: true }];
+        await call(stack, `POST ${SESSIONS}/asking/answers`, { answers });
+        assert.equal(await ending('asking', 2), 'got got ok');
       });
     });
   }

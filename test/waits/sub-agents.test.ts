@@ -38,7 +38,7 @@ describe('sub-agents', () => {
     assert.deepEqual([agentId, usage.inputTokens], ['middle', 40]);
     const { body } = await call(stack, `GET ${sessionOf(chat)}/usage`);
     assert.deepEqual([body.usage.inputTokens, body.usage.outputTokens], [60, 30]);
-    const child = await call(stack, `GET /v1/ai-sdk/threads/${sessionId}/messages`);
+    const child = await call(stack, `GET ${SESSIONS}/${sessionId}/transcript`);
     assert.deepEqual(transcriptOf(child.body.messages).slice(1), ['assistant: got got ok']);
     assert.equal(stack.model.all.find(({ model }) => model === 'leaf')!.messages.length, 1);
     await chat.assertViewsAgree();
@@ -62,7 +62,8 @@ describe('sub-agents', () => {
     assert.deepEqual([await listed(''), await listed('?filter[type]=sub-agent')], [false, true]);
 
     await call(stack, `DELETE ${sessionOf(chat)}`);
-    const filter = { sessionId: { $in: [middle!.sessionId, leaf!.sessionId] } };
+    // A session leaves a tombstone without content for a minute.
+    const filter = { sessionId: { $in: [middle!.sessionId, leaf!.sessionId] }, purgeAt: null };
     for (const name of ['sessions', 'messages', 'inputs', 'waits'])
       await until(
         `no ${name} are left`,
