@@ -23,7 +23,6 @@ describe('waits and sub-agents on the page', () => {
     await tab.send('Hello?');
     await note.getByText('in the background').waitFor();
     await assertTexts(tab.reply, ['re Hello?']);
-    await tab.page.screenshot({ path: '/tmp/s1.png' });
     await tab.button('Wake').click();
     await tab.log.getByText('News from sleep').waitFor();
     await tab.reply.getByText('woken').waitFor();
@@ -41,7 +40,6 @@ describe('waits and sub-agents on the page', () => {
     const tab = await sending('boss', calling(['middle', { prompt }]));
     const question = tab.page.getByRole('group', { name: 'Answer for pay' });
     assert.match(await question.innerText(), /middle › leaf.*"amount": 500/s);
-    await tab.page.screenshot({ path: '/tmp/s2.png' });
     await tab.button('Approve').click();
     const report = await held.next();
     const progress = tab.page.getByRole('group', { name: 'Agent middle' });
@@ -50,7 +48,6 @@ describe('waits and sub-agents on the page', () => {
     await tab.reply.getByText('got got got paid').waitFor();
     await progress.getByText('got got paid').waitFor();
     await tab.turnEnds();
-    await tab.page.screenshot({ path: '/tmp/s3.png' });
     await assertTexts(tab.reply.locator('.tool-state'), ['Done', 'Done']);
   });
 });

@@ -68,7 +68,8 @@ describe('credentials', () => {
     );
     const operations = await operationsOf(stack);
     assert.deepEqual(
-      registered.sort(),
+      // A webhook's URL is its credential, and it takes any method.
+      registered.filter((route) => !route.endsWith(' /api/v1/webhooks/{token}')).sort(),
       operations.map(({ method, path }) => `${method} ${path}`).sort(),
     );
     assert.deepEqual(

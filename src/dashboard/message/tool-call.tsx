@@ -31,7 +31,7 @@ const STATES = {
   needsResult: { label: 'Needs a result', icon: Clock },
   serverOnly: { label: 'Waiting', icon: Clock },
   parked: { label: 'Waiting', icon: Clock },
-  background: { label: 'Continued later', icon: Clock },
+  background: { label: 'Sent to the background', icon: Clock },
   approved: { label: 'Approved', icon: Check },
   done: { label: 'Done', icon: Check },
   failed: { label: 'Failed', icon: CircleAlert },
