@@ -11,7 +11,7 @@ declare const wait: typeof import('everturn').wait;
 await record(WAIT_SAMPLES, { agentsFile: AGENTS_FILE }, async (stack) => {
   stack.model.answer(obey);
   direct(stack, {
-    async execute(context) {
+    execute: async (context) => {
       const webhook = await context.createWebhook({ timeout: '3650d', count: 2 });
       return wait.webhook(webhook, { label: new URL(webhook.url).pathname });
     },
