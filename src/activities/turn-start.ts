@@ -1,6 +1,7 @@
 // What happens ahead of a turn's first model call. Each attempt goes through all of it, and the
 // journal spares it what an earlier one has finished.
 import type { UIMessage } from 'ai';
+import { withMcpTools } from '../plugins/index.js';
 import type { TurnError } from '../protocol/chat-responses.js';
 import { userMessageSchema } from '../protocol/chat-requests.js';
 import { idSchema, parseField } from '../protocol/fields.js';
@@ -84,7 +85,7 @@ async function checkInput(turn: OpenTurn): Promise<void> {
     if (serverOnly && record.source !== 'key' && record.source !== 'timeout')
       throw new FinalError(`A call of "${toolName}" can only be answered by the app's server.`);
     if (!answered?.edited.includes(call)) continue;
-    const tool = editable ? findTool(agent, toolName) : undefined;
+    const tool = editable ? findTool(await withMcpTools(agent), toolName) : undefined;
     if (!tool?.execute) throw new FinalError(`The input of "${toolName}" cannot be changed.`);
     await parseWith(tool.inputSchema, call.input, 'input');
   }

@@ -57,7 +57,7 @@ export const endpointSchema = z
 export const headerNameSchema = z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/, 'must be a header name');
 /** Checked here because `fetch` would quote a bad value in its error. */
 export const credentialSchema = z
-  .string('must be text')
+  .string()
   .trim()
   .regex(/^[\t -~\x80-\xff]+$/, 'must be one line of Latin-1 text, and not empty');
 
@@ -100,7 +100,10 @@ export function credentialOf(auth: A2aAuth): Credential {
 }
 
 function parse<Value>(schema: z.ZodType<Value>, given: unknown, ...at: string[]): Value {
-  const { data, error } = schema.safeParse(given);
+  const { data, error } = schema.safeParse(given, {
+    error: (issue) =>
+      issue.code === 'invalid_type' && issue.expected === 'string' ? 'must be text' : undefined,
+  });
   if (!error) return data;
   const faults = error.issues.map(({ path, message }) =>
     [z.core.toDotPath([...at, ...path]), message].filter(Boolean).join(': '),

@@ -1,6 +1,5 @@
 import { createOpenAICompatible } from '@ai-sdk/openai-compatible';
-import { defineAgent } from 'everturn';
-import { a2aTool, type A2aToolSettings } from '../../dist/sdk/a2a.js';
+import { a2aTool, defineAgent, type A2aToolSettings } from 'everturn';
 
 const { PROVIDER_URL, REMOTE_URL, REMOTE_TOKEN } = process.env as Record<string, string>;
 const provider = createOpenAICompatible({
