@@ -1,14 +1,11 @@
-// Lists of tools' and skills' names, in which `*` stands for any characters.
-
-function matches(pattern: string, name: string): boolean {
-  const literals = pattern.split('*').map((text) => text.replace(/[^\w-]/g, '\\$&'));
-  return new RegExp(`^${literals.join('.*')}$`, 's').test(name);
-}
+// Lists of tools', skills' and agents' names, in which `*` stands for any characters.
 
 export function isListed(list: boolean | string[] | undefined, name: string): boolean {
-  return Array.isArray(list) ? list.some((pattern) => matches(pattern, name)) : list === true;
+  if (!Array.isArray(list)) return list === true;
+  return remaindersOf(list, name).some((rest) => /^\**$/.test(rest));
 }
 
+/** Without `allow`, all that is not excluded passes. */
 export function isAllowed(
   { allow, exclude }: { allow?: string[]; exclude?: string[] },
   name: string,
@@ -19,5 +16,17 @@ export function isAllowed(
 /** The entries that fit none of the names, which are most often misspelt. */
 export function unmatched(list: boolean | string[] | undefined, names: string[]): string[] {
   if (!Array.isArray(list)) return [];
-  return list.filter((pattern) => !names.some((name) => matches(pattern, name)));
+  return list.filter((pattern) => !names.some((name) => isListed([pattern], name)));
+}
+
+/** The patterns for what may follow `prefix`, in a name that one of `patterns` matches. */
+export function remaindersOf(patterns: string[], prefix: string): string[] {
+  const after = (pattern: string, character: string): string[] => {
+    if (pattern.startsWith('*')) return [pattern, ...after(pattern.slice(1), character)];
+    return pattern.startsWith(character) ? [pattern.slice(character.length)] : [];
+  };
+  return [...prefix].reduce(
+    (left, character) => [...new Set(left.flatMap((pattern) => after(pattern, character)))],
+    patterns,
+  );
 }

@@ -49,6 +49,10 @@ export interface SkillSettings {
   allow?: string[];
   /** Wins over `allow`. */
   exclude?: string[];
+  /** False takes `read_skill_file` away. Default: true. */
+  readFiles?: boolean;
+  /** False takes `run_skill_script` away. Default: true, for an agent with a sandbox. */
+  runScripts?: boolean;
 }
 
 export type Skills = SkillFolder | SkillFolder[] | SkillSettings;
@@ -108,9 +112,11 @@ export const skillsSchema = z.union(
       folders: z.array(folderSchema),
       allow: names.optional(),
       exclude: names.optional(),
+      readFiles: z.boolean().optional(),
+      runScripts: z.boolean().optional(),
     }),
   ],
-  'must be a folder, a list of folders, or { folders, allow, exclude }',
+  'must be a folder, a list of folders, or { folders, allow, exclude, readFiles, runScripts }',
 );
 
 export function prefixOf(name: string, { prefix }: Pick<McpServer, 'prefix'>): string {

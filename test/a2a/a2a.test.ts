@@ -7,7 +7,7 @@ import { Remote, TOKEN } from './remote.js';
 
 describe('a remote A2A agent as a tool', () => {
   const [remote, stranger] = [new Remote(), new Remote()];
-  const env = { REMOTE_URL: '', REMOTE_TOKEN: TOKEN };
+  const env = { REMOTE_URL: '', REMOTE_TOKEN: TOKEN, EVERTURN_HEARTBEAT_TIMEOUT_MS: '2000' };
   before(async () => {
     await stranger.start();
     env.REMOTE_URL = (await remote.start()).url;

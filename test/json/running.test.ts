@@ -47,7 +47,6 @@ describe('agents from a JSON file', () => {
       'echo',
       'finish',
       'load_skill',
-      'read_skill_file',
       'shop_name',
     ]);
   });
@@ -73,10 +72,7 @@ describe('agents from a JSON file', () => {
   it('load a skill, and cannot use a tool of skills that is excluded', async () => {
     assert.match(await resultOf('desk', 'load_skill', { skill: 'refunds' }), /Ask for the receipt/);
     const input = { skill: 'refunds', path: 'SKILL.md' };
-    assert.equal(
-      await resultOf('desk', 'read_skill_file', input),
-      'This agent may not use this tool.',
-    );
+    assert.match(await resultOf('desk', 'read_skill_file', input), /unavailable tool/);
   });
 
   it('hand work to another entry, which has only its own tools', async () => {

@@ -1,7 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import { createAnthropic } from '@ai-sdk/anthropic';
 import { tool } from 'ai';
-import { defineAgent, definePrompt, toolContext } from 'everturn';
+import { defineAgent, definePrompt, subAgent, toolContext } from 'everturn';
 import { z } from 'zod';
 
 const { PROVIDER_URL, MCP_URL, RELEASE = '1' } = process.env;
@@ -35,7 +35,18 @@ const write = tool({
   execute: (input, options) => toolContext(options).prompt(letter, input),
 });
 
+// It is not exported, so the worker finds it only as a tool.
+const clerk = defineAgent({
+  id: 'clerk',
+  model,
+  instructions: tone,
+  mcpServers: { shop: { ...shop, allow: ['add', 'delete_all'], needsApproval: ['delete_all'] } },
+  skills: { folders: [skills], allow: ['tally'], readFiles: false },
+  sandbox: {},
+});
+
 export default [
+  defineAgent({ id: 'manager', model, tools: { clerk: subAgent(clerk) } }),
   defineAgent({
     id: 'shopper',
     model,

@@ -10,7 +10,7 @@ import { AGENTS_FILE, HttpServer, isRunning, textIn } from './kit.js';
 
 describe('plug-ins and prompts, when the worker is killed', () => {
   const server = new HttpServer(['order', 'lookup']);
-  const env = { MCP_URL: '' };
+  const env = { MCP_URL: '', EVERTURN_HEARTBEAT_TIMEOUT_MS: '2000' };
   before(async () => (env.MCP_URL = (await server.start()).url));
   after(() => server.stop());
   const stack = useStack({ agentsFile: AGENTS_FILE, env });

@@ -13,10 +13,13 @@ export interface Skill extends SkillFile {
   folder: string;
 }
 
+export function skillSettingsOf(given: Skills): SkillSettings {
+  return typeof given === 'object' && 'folders' in given ? given : { folders: [given].flat() };
+}
+
 /** In the order of their names. Throws with every mistake that it finds. */
 export async function findSkills(given: Skills): Promise<{ skills: Skill[]; warnings: string[] }> {
-  const settings: SkillSettings =
-    typeof given === 'object' && 'folders' in given ? given : { folders: [given].flat() };
+  const settings = skillSettingsOf(given);
   const found = new Map<string, Skill>();
   const [faults, warnings, seen]: [string[], string[], string[]] = [[], [], []];
   for (const root of settings.folders.map(pathOf)) {

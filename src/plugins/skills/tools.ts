@@ -8,7 +8,7 @@ import { commandTool, pageFields, pageOf, requestOf, toolOf } from '../../sdk/sa
 import { FinalError } from '../../sdk/tool-errors.js';
 import type { PluginLog } from '../log.js';
 import { bytesOf, fileAt, filesOf, MAX_SKILL_BYTES } from './files.js';
-import { findSkills, type Skill } from './find-skills.js';
+import { findSkills, skillSettingsOf, type Skill } from './find-skills.js';
 import { scriptCommand } from './script-command.js';
 import { textOf } from './skill-file.js';
 
@@ -18,18 +18,27 @@ const LISTED_FILES = 200;
 
 type System = string | SystemModelMessage | SystemModelMessage[] | undefined;
 
+/** What the model may do with a skill's files. */
+interface Rights {
+  read: boolean;
+  run: boolean;
+}
+
 /** The agent's own tool of the same name wins. */
 export async function withSkills(agent: Agent, log: PluginLog): Promise<Agent> {
   const { skills, warnings } = await findSkills(agent.skills!);
   for (const warning of warnings) log.warn({ agentId: agent.id }, warning);
   if (skills.length === 0) return agent;
-  const { run_skill_script, ...reading } = skillTools(skills, agent.sandbox !== undefined);
+  const { readFiles = true, runScripts = true } = skillSettingsOf(agent.skills!);
+  const may = { read: readFiles, run: runScripts && agent.sandbox !== undefined };
+  const { load_skill, read_skill_file, run_skill_script } = skillTools(skills, may);
+  const reading = { load_skill, ...(may.read && { read_skill_file }) };
   const safe = Object.keys(reading)
     .filter((name) => !agent.tools?.[name])
     .map((name) => [name, { retrySafe: true, ...agent.toolPolicies?.[name] }] as const);
   return {
     ...agent,
-    tools: { ...reading, ...(agent.sandbox && { run_skill_script }), ...agent.tools },
+    tools: { ...reading, ...(may.run && { run_skill_script }), ...agent.tools },
     toolPolicies: { ...agent.toolPolicies, ...Object.fromEntries(safe) },
   };
 }
@@ -47,7 +56,7 @@ export function withSkillList(
   return [...[system].flat(), { role: 'system', content: list }];
 }
 
-function skillTools(skills: Skill[], canRun: boolean): SkillTools {
+function skillTools(skills: Skill[], may: Rights): SkillTools {
   const names = skills.map(({ name }) => name);
   const skill = z.enum(names);
   const path = textSchema.min(1).describe("From the skill's folder");
@@ -65,7 +74,7 @@ function skillTools(skills: Skill[], canRun: boolean): SkillTools {
   const load = toolOf(
     "Gives a skill's instructions, and lists its files.",
     z.object({ skill }),
-    (input) => instructionsOf(named(input.skill), canRun),
+    (input) => instructionsOf(named(input.skill), may),
   );
   return {
     load_skill: Object.assign(load, { [SKILL_LIST]: list }),
@@ -90,7 +99,7 @@ function skillTools(skills: Skill[], canRun: boolean): SkillTools {
   };
 }
 
-async function instructionsOf(skill: Skill, canRun: boolean): Promise<string> {
+async function instructionsOf(skill: Skill, may: Rights): Promise<string> {
   const paths = (await filesOf(skill))
     .map(({ path }) => path)
     .filter((path) => path.toLowerCase() !== 'skill.md')
@@ -98,9 +107,10 @@ async function instructionsOf(skill: Skill, canRun: boolean): Promise<string> {
     .sort((a, b) => a.split('/').length - b.split('/').length);
   const body = skill.body || skill.description;
   if (paths.length === 0) return body;
-  const use = canRun
-    ? 'Read them with read_skill_file, and run its scripts with run_skill_script.'
-    : 'Read them with read_skill_file. You cannot run its scripts.';
+  const use = [
+    may.read ? 'Read them with read_skill_file.' : 'You cannot read them.',
+    may.run ? 'Run its scripts with run_skill_script.' : 'You cannot run its scripts.',
+  ].join(' ');
   const more = paths.length > LISTED_FILES ? [`and ${paths.length - LISTED_FILES} more`] : [];
   return [
     body,

@@ -1,9 +1,9 @@
 // A name that fits nothing is most often misspelt, and then its list does not do what was meant.
+import { isListed, remaindersOf } from '../../plugins/name-lists.js';
 import { prefixOf } from '../../sdk/plugins.js';
 import { SANDBOX_TOOLS } from '../../sdk/sandbox-tools.js';
 import { ANY_AGENT, type Delegate } from './delegates.js';
 import type { Kit } from './equipment.js';
-import { isListed, remaindersOf } from './name-lists.js';
 import { suggestion } from './parse.js';
 import type { LocalEntry } from './schema.js';
 import { SKILL_TOOLS } from './skills.js';
@@ -29,7 +29,7 @@ export function checkNames(entry: LocalEntry, at: Path, names: Names, source: So
 
   const check = (kind: 'tool' | 'skill' | 'agent', name: string, path: Path): void => {
     const known = { tool: tools, skill: skills, agent: agents }[kind];
-    if (known.some((other) => isListed(other, [name]))) return;
+    if (known.some((other) => isListed([name], other))) return;
     if (kind === 'tool' && prefixes.some((prefix) => remaindersOf([name], prefix).some(Boolean)))
       return;
     const message = `there is no ${kind} "${name}"${suggestion(name, known)}`;

@@ -1,9 +1,9 @@
 // The agents to which an entry may hand work, as tools.
 import type { Tool, ToolSet } from 'ai';
+import { isAllowed, isListed } from '../../plugins/name-lists.js';
 import { a2aTool } from '../../sdk/a2a.js';
 import type { Agent } from '../../sdk/define-agent.js';
 import { subAgent } from '../../sdk/sub-agent.js';
-import { isListed, passes } from './name-lists.js';
 import type { LocalEntry, RemoteEntry } from './schema.js';
 
 /** Tirea's one tool for all delegation. In a list of tools it stands for all of these. */
@@ -47,10 +47,10 @@ function remoteTool(entry: RemoteEntry, naming: { title?: string; description: s
 export function delegatesOf(entry: LocalEntry, all: Delegate[]): ToolSet {
   const { allowed_agents, excluded_agents, allowed_tools, excluded_tools = [] } = entry;
   const chosen = all.filter(({ id, toolName }) => {
-    const isIn = (list: string[]): boolean => isListed(toolName, list) || list.includes(ANY_AGENT);
+    const isIn = (list: string[]): boolean => isListed(list, toolName) || list.includes(ANY_AGENT);
     return (
       id !== entry.id &&
-      passes(id, allowed_agents, excluded_agents) &&
+      isAllowed({ allow: allowed_agents, exclude: excluded_agents }, id) &&
       (allowed_agents !== undefined || !allowed_tools || isIn(allowed_tools)) &&
       !isIn(excluded_tools)
     );

@@ -1,13 +1,13 @@
 // A local entry as a definition.
 import type { LanguageModel } from 'ai';
+import { isAllowed, isListed } from '../../plugins/name-lists.js';
 import { defineAgent, type Agent } from '../../sdk/define-agent.js';
 import { SANDBOX_TOOLS } from '../../sdk/sandbox-tools.js';
 import { ANY_AGENT, delegatesOf, type Delegate } from './delegates.js';
 import type { Kit } from './equipment.js';
 import { mcpServersFor } from './mcp-servers.js';
-import { isListed, passes } from './name-lists.js';
 import type { LocalEntry } from './schema.js';
-import { barredSkillTools, namesSkillTool, SKILL_TOOLS, skillsOf } from './skills.js';
+import { namesSkillTool, SKILL_TOOLS, skillsOf } from './skills.js';
 import { stopConditionsOf } from './stops.js';
 
 const EXECUTION = {
@@ -26,22 +26,18 @@ export function localAgent(
   const allowed = <Value>(all: Record<string, Value> = {}): Record<string, Value> =>
     Object.fromEntries(
       Object.entries(all).filter(([name]) =>
-        passes(name, entry.allowed_tools, entry.excluded_tools),
+        isAllowed({ allow: entry.allowed_tools, exclude: entry.excluded_tools }, name),
       ),
     );
   const skills = skillsOf(entry, kit.skillFolders);
   const mcpServers = mcpServersFor(entry, kit.mcpServers);
   const agentTools = delegatesOf(entry, delegates);
-  const tools = {
-    ...(skills && barredSkillTools(entry, sandbox !== undefined)),
-    ...allowed(kit.tools),
-    ...agentTools,
-  };
+  const tools = { ...allowed(kit.tools), ...agentTools };
   const offered = { ...(sandbox && allowed(SANDBOX_TOOLS)), ...tools };
 
   const asked = entry.needs_approval ?? [];
   const needingApproval = [
-    ...Object.keys(offered).filter((name) => isListed(name, asked)),
+    ...Object.keys(offered).filter((name) => isListed(asked, name)),
     ...(asked.includes(ANY_AGENT) ? Object.keys(agentTools) : []),
     ...(Object.keys(SKILL_TOOLS) as (keyof typeof SKILL_TOOLS)[]).filter(
       (name) => skills && namesSkillTool(asked, name) && (sandbox || name !== 'run_skill_script'),

@@ -1,7 +1,7 @@
 // `mcp_servers`, as the setting of `defineAgent`.
+import { remaindersOf } from '../../plugins/name-lists.js';
 import { mcpServersSchema, prefixOf, type McpServer } from '../../sdk/plugins.js';
 import { camelCased, snakeCased } from './casing.js';
-import { remaindersOf } from './name-lists.js';
 import type { Equipment, LocalEntry } from './schema.js';
 import type { Path, Source } from './source.js';
 

@@ -1,9 +1,6 @@
 // The skills that an entry may use.
-import { tool, type ToolSet } from 'ai';
-import { z } from 'zod';
+import { isListed } from '../../plugins/name-lists.js';
 import type { SkillSettings } from '../../sdk/plugins.js';
-import { FinalError } from '../../sdk/tool-errors.js';
-import { isListed } from './name-lists.js';
 import type { LocalEntry } from './schema.js';
 
 /** Each with its name in Tirea, which a list of tools may give too. */
@@ -15,30 +12,19 @@ export const SKILL_TOOLS = {
 type SkillTool = keyof typeof SKILL_TOOLS;
 
 export function namesSkillTool(list: string[] | undefined, name: SkillTool): boolean {
-  return list !== undefined && (isListed(name, list) || list.includes(SKILL_TOOLS[name]));
+  return list !== undefined && (isListed(list, name) || list.includes(SKILL_TOOLS[name]));
 }
 
 export function skillsOf(entry: LocalEntry, folders: string[]): SkillSettings | undefined {
   const { allowed_skills: allow, excluded_skills: exclude } = entry;
   if (folders.length === 0 || allow?.length === 0 || !mayUse(entry, 'load_skill')) return undefined;
-  return { folders, allow, exclude };
-}
-
-/** Skills bring their tools unless the agent has its own of that name, so these shut them out. */
-export function barredSkillTools(entry: LocalEntry, hasSandbox: boolean): ToolSet {
-  const names: SkillTool[] = hasSandbox
-    ? ['read_skill_file', 'run_skill_script']
-    : ['read_skill_file'];
-  const barred = tool({
-    description: 'This agent may not use this tool.',
-    inputSchema: z.object({}),
-    execute: (): string => {
-      throw new FinalError('This agent may not use this tool.');
-    },
-  });
-  return Object.fromEntries(
-    names.filter((name) => !mayUse(entry, name)).map((name) => [name, barred]),
-  );
+  return {
+    folders,
+    allow,
+    exclude,
+    readFiles: mayUse(entry, 'read_skill_file'),
+    runScripts: mayUse(entry, 'run_skill_script'),
+  };
 }
 
 function mayUse(
