@@ -3,10 +3,10 @@ import { readFileSync } from 'node:fs';
 import { generateText, streamText, tool, type LanguageModel } from 'ai';
 import { MockLanguageModelV3 } from 'ai/test';
 import { Ajv } from 'ajv';
+import { loadJsonAgents, type JsonAgentsOptions } from 'everturn/json';
 import { z } from 'zod';
 import { packageFile } from '../../src/cli/package-files.js';
 import { defineAgent, type Agent } from '../../src/sdk/define-agent.js';
-import { loadJsonAgents, type JsonAgentsOptions } from '../../src/worker/json-agents/index.js';
 import { Sandbox } from '../setup/support/sandbox.js';
 import { startProvider, type ModelCall } from '../support/provider/index.js';
 
@@ -50,6 +50,7 @@ describe('an agents file in JSON', () => {
       'UTF-16': (text) => Buffer.from(`\ufeff${text}`, 'utf16le'),
       'big-endian UTF-16': (text) => Buffer.from(`\ufeff${text}`, 'utf16le').swap16(),
       comments: (text) => text.replace('{', '/* all */ { // of them'),
+      'no-break spaces': (text) => text.replaceAll('  ', '\u00a0 ').replace('{', '{ // 5" wide'),
       'trailing commas': (text) => text.replace('" }', '", },').replace(']', '],'),
       'null for what is not given': (text) => text.replace('" }', '", "model": null }'),
     };
@@ -357,6 +358,26 @@ describe('an agents file in JSON', () => {
         );
       for (const entry of [{}, { id: 'a', max_round: 1 }, { id: 'a', kind: 'a2a' }])
         assert.equal(fits({ agents: [entry] }), false);
+    });
+
+    it('is checked as a worker would, with its skills and sub-agents', async () => {
+      const check = async (tools: string) => {
+        box.write('agents.json', `{"skills": "skills", ${tools} "agents": [{"id": "a"}]}`);
+        const command = box.everturn(['check', '--agents', 'agents.json'], { OPENAI_API_KEY: 'o' });
+        return [await command.exited, short(command.output)] as const;
+      };
+      box.write('skills/tea/SKILL.md', '---\ndescription: Brews tea.\nallowed-tools: Read\n---');
+      const [code, output] = await check('');
+      assert.equal(code, 0);
+      assert.match(output, /Warning: skills.tea.SKILL.md:3: allowed-tools: Everturn does not act/);
+      assert.match(output, /^ {2}skills: tea$/m);
+
+      const sdk = JSON.stringify(packageFile('dist/sdk/index.js'));
+      box.write('tools.mjs', `import { subAgent } from ${sdk}; export const ask = subAgent('b');`);
+      assert.deepEqual(await check('"tools": "tools.mjs",'), [
+        1,
+        '"a" uses the sub-agent "b", and there is no such agent.\n',
+      ]);
     });
 
     it('is checked without any service', async () => {

@@ -22,6 +22,7 @@ describe('a SKILL.md', () => {
       utf16(`\ufeff${CLEAN.replaceAll('\n', '\r\n')}`),
       utf16(`\ufeff${CLEAN}`).swap16(),
       utf16(CLEAN),
+      CLEAN.replaceAll(': ', ':\u00a0'),
       Buffer.from(CLEAN, 'latin1'),
       `\n${CLEAN.replace('---', '--- \n# A comment')}`,
       ...['"Brews a café."', "'Brews a café.'", '>\n  Brews a\n  café.', 'Brews\n  a café.'].map(
@@ -57,6 +58,8 @@ describe('a SKILL.md', () => {
       ['---\nname: a\ndescription: [b]\n---', /^SKILL.md:3: description: must be text/],
       ['---\nname: a\ndescription: "b\n---', /^SKILL.md:3: description: Missing closing/],
       ['---\nname: a\ndescription: b\nname: c\n---', /^SKILL.md:4: name: Map keys must be unique/],
+      ['---\nname:a\ndescription: b\n---', /^SKILL.md:2: .*a space after the colon/],
+      ['---\nname: a\ndescription:b\n---', /^SKILL.md:3: .*a space after the colon/],
       ['---\nname=a\n---', /^SKILL.md:2: a field must have the form/],
     ] as const;
     for (const [content, message] of cases) assert.throws(() => parse(content), { message });

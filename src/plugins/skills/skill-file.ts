@@ -5,6 +5,7 @@ import { SetupError } from '../../protocol/errors.js';
 
 const NAME = /^[\p{L}\p{N}][\p{L}\p{N}_.-]{0,63}$/u;
 const MAX_DESCRIPTION_CHARS = 1_024;
+const NOT_A_FIELD = 'a field must have the form "name: value", with a space after the colon';
 /** These only describe a skill. Any other field asks for something. */
 const KNOWN_FIELDS = [
   'name',
@@ -52,8 +53,10 @@ export function parseSkillFile(bytes: Uint8Array, path: string, folderName: stri
   const last = lines.findIndex((line, index) => index > first && isFence(line));
   if (last < 0) fail(first + 1, undefined, 'this "---" has no second one to end the fields');
 
-  // Blank lines in place of the fence keep the numbers right.
-  const head = lines.slice(0, last).map((line, index) => (index > first ? line : ''));
+  // Blank lines in place of the fence keep the numbers right. Text from a web page has no-break spaces.
+  const head = lines
+    .slice(0, last)
+    .map((line, index) => (index > first ? line.replaceAll('\u00a0', ' ') : ''));
   const lineCounter = new LineCounter();
   const { errors, contents } = parseDocument(asYaml(head), {
     lineCounter,
@@ -63,11 +66,11 @@ export function parseSkillFile(bytes: Uint8Array, path: string, folderName: stri
   const lineOf = (offset = 0): number => Math.min(lineCounter.linePos(offset).line, last);
   for (const { pos, message } of errors) {
     const line = lineOf(pos[0]);
+    if (/^Implicit (map )?keys/.test(message)) fail(line, undefined, NOT_A_FIELD);
     const field = head.slice(0, line).findLast((text) => /^[\w-]+:/.test(text));
     fail(line, field?.split(':')[0], message);
   }
-  if (contents && !isMap(contents))
-    fail(lineOf(contents.range[0]), undefined, 'a field must have the form "name: value"');
+  if (contents && !isMap(contents)) fail(lineOf(contents.range[0]), undefined, NOT_A_FIELD);
 
   const fields = (isMap(contents) ? contents.items : []).map(({ key, value }) => ({
     field: String(key),

@@ -57,7 +57,7 @@ export class Source {
     private readonly text: string,
   ) {
     const errors: ParseError[] = [];
-    this.root = parseTree(text, errors, { allowTrailingComma: true });
+    this.root = parseTree(withPlainSpaces(text), errors, { allowTrailingComma: true });
     // What follows a first error is mostly its echo.
     const [first] = errors;
     if (!first) return;
@@ -121,6 +121,12 @@ export class Source {
     const place = `${this.file}:${lines.length}:${lines.at(-1)!.length + 1}`;
     return { offset, text: [place, z.core.toDotPath(path), message].filter(Boolean).join(': ') };
   }
+}
+
+/** A file that was copied from a web page is indented with no-break spaces. Texts keep theirs. */
+function withPlainSpaces(text: string): string {
+  const tokens = /"(?:\\.|[^"\\\r\n])*"|\/\/.*|\/\*[^]*?\*\/|(\u00a0)/g;
+  return text.replace(tokens, (whole, space?: string) => (space ? ' ' : whole));
 }
 
 function inOrder(notes: Note[]): string[] {
