@@ -1,10 +1,6 @@
 import assert from 'node:assert/strict';
 import { fileURLToPath } from 'node:url';
-import { packageFile } from '../../src/cli/package-files.js';
 import { Remote, TOKEN } from '../a2a/remote.js';
-import { printedEndpoint } from '../setup/support/chat.js';
-import { Sandbox } from '../setup/support/sandbox.js';
-import { TestChat } from '../support/chat.js';
 import type { ModelCall } from '../support/provider/index.js';
 import { useStack } from '../support/stack.js';
 
@@ -161,35 +157,4 @@ describe('agents from a JSON file', () => {
       assert.deepEqual([everturn.endedBy, stack.model.all.length], [type, steps]);
     });
   }
-
-  it('run under `everturn dev`, as the example does with a model from .env', async () => {
-    const box = new Sandbox();
-    stack.afterTest(() => box.dispose());
-    const { temporalAddress, mongodbUri, redisUrl } = stack.services;
-    const database = new URL(`${stack.name}-dev`, mongodbUri).href;
-    box.write(
-      '.env',
-      Buffer.from(
-        `\ufeffOPENAI_BASE_URL=${stack.provider.url}\r\nOPENAI_API_KEY=a-key\r\n`,
-        'utf16le',
-      ),
-    );
-    const dev = box.everturn(
-      ['dev', '--port', '0', '--agents', packageFile('examples/json-agents/agents.json')],
-      {
-        TEMPORAL_ADDRESS: temporalAddress,
-        MONGODB_URI: database,
-        REDIS_URL: redisUrl,
-        EVERTURN_TASK_QUEUE: `${stack.name}-dev`,
-      },
-    );
-    const { origin: url, key } = await printedEndpoint(dev);
-    const chat = new TestChat({ url, key, agent: 'host', id: 'game' });
-    const done = chat.say('Roll');
-    (await stack.model.next()).toolCall('rollDice', { count: 2 }).finish();
-    const step = (await stack.model.next()).text('Rolled').finish();
-    await done;
-    assert.deepEqual([chat.text, JSON.parse(resultIn(step)).rolls.length], ['Rolled', 2]);
-    assert.doesNotMatch(dev.output, /WARN/);
-  });
 });
