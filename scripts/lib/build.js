@@ -8,7 +8,12 @@ const cache = join(root, 'node_modules/.cache/everturn');
 const SHARED_INPUTS = ['package-lock.json', 'tsconfig.json', 'scripts/lib/build.js'];
 
 const isPage = (file) => file.startsWith('dashboard/');
-const isBundle = (file) => file === 'workflows.bundle.js';
+/** The workflow bundles, each with its interceptors. */
+const BUNDLES = {
+  'workflows.bundle.js': [],
+  'test-workflows.bundle.js': ['testing/late-cancels.js'],
+};
+const isBundle = (file) => Object.hasOwn(BUNDLES, file);
 
 /** Each part names the files of src/ that it reads and the files of dist/ that it writes. */
 const SERVER = {
@@ -23,15 +28,18 @@ const SERVER = {
 
 const WORKFLOWS = {
   name: 'workflows',
-  reads: (file) => /^(workflows|protocol)\//.test(file),
+  reads: (file) => /^(workflows\/|protocol\/|testing\/late-cancels)/.test(file),
   writes: isBundle,
   async build(out) {
     const { bundleWorkflowCode, DefaultLogger } = await import('@temporalio/worker');
-    const { code } = await bundleWorkflowCode({
-      workflowsPath: join(dist, 'workflows/index.js'),
-      logger: new DefaultLogger('WARN'),
-    });
-    fs.writeFileSync(join(out, 'workflows.bundle.js'), code);
+    for (const [name, interceptors] of Object.entries(BUNDLES)) {
+      const { code } = await bundleWorkflowCode({
+        workflowsPath: join(dist, 'workflows/index.js'),
+        workflowInterceptorModules: interceptors.map((file) => join(dist, file)),
+        logger: new DefaultLogger('WARN'),
+      });
+      fs.writeFileSync(join(out, name), code);
+    }
   },
 };
 

@@ -1,3 +1,4 @@
+import { fileURLToPath } from 'node:url';
 import { ApplicationFailure, Context } from '@temporalio/activity';
 import { msOptionalToNumber } from '@temporalio/common';
 import type { TestWorkflowEnvironment } from '@temporalio/testing';
@@ -14,6 +15,8 @@ import { startWorker, type RunningWorker } from '../worker/start-worker.js';
 import type { TemporalWorkerSettings } from '../worker/temporal-worker.js';
 import type { Clock } from './clock.js';
 import { untilStopIsDecided } from './stop-order.js';
+
+const WORKFLOW_BUNDLE = fileURLToPath(new URL('../test-workflows.bundle.js', import.meta.url));
 
 type Activity = (...args: unknown[]) => Promise<unknown>;
 
@@ -61,6 +64,7 @@ export class TestWorker {
         Worker.create({
           ...options,
           connection: temporal.nativeConnection,
+          workflowBundle: options.workflowBundle && { codePath: WORKFLOW_BUNDLE },
           // The test server never takes a task back from the own queue of a worker that has gone.
           maxCachedWorkflows: 0,
           activities: Object.fromEntries(

@@ -10,6 +10,8 @@ import type { TestWorker } from './test-worker.js';
 const POLL_MS = 10;
 /** A shorter wait is over before a jump would be. */
 const WORTH_A_JUMP_MS = 100;
+/** While an activity runs, a look serves only an error's text, and takes time from the activity. */
+const LOOK_WHILE_BUSY_MS = 500;
 
 interface Look {
   /** What is under way, in words. */
@@ -87,11 +89,15 @@ export class Timeline {
 
   private rest(): Promise<Look> {
     let last: Look | undefined;
+    let lookedAt = -Infinity;
     const describe = (): string =>
       `the agents to come to rest. Still under way: ${last?.busy.join('; ') || 'one thing after another'}`;
     return this.parts.worker.failure
       ? Promise.reject(this.parts.worker.failure)
       : this.until(describe, async () => {
+          const isRecent = performance.now() - lookedAt < LOOK_WHILE_BUSY_MS;
+          if (isRecent && last?.busy.length && this.parts.worker.running > 0) return;
+          lookedAt = performance.now();
           const [before, look] = [last, (last = await this.look())];
           // One look is no snapshot: work can pass from a run not yet read to one that has been.
           if (look.busy.length > 0 || before?.busy.length !== 0 || before.mark !== look.mark)
@@ -103,8 +109,11 @@ export class Timeline {
         });
   }
 
-  private jumpTo(time: number): Promise<void> {
-    return this.parts.clock.jumpTo(time, async () => (await this.look()).busy.length === 0);
+  private async jumpTo(time: number): Promise<void> {
+    const { clock, services, settings } = this.parts;
+    await clock.jumpTo(time, async () => (await this.look()).busy.length === 0);
+    // What the jump has made overdue would wait for the worker's next round.
+    await sweep(services, settings);
   }
 
   private async look(): Promise<Look> {

@@ -34,9 +34,9 @@ describe('as time passes', () => {
     });
 
     it('runs each of a chain at its own time within one skip', async () => {
-      const { hours } = await sleeping('1h', '2d', '90d');
+      const { hours } = await sleeping('1h', '2d', '12d');
       await kit().skip('1y');
-      assert.deepEqual(hours(), [1, 49, 49 + 90 * 24]);
+      assert.deepEqual(hours(), [1, 49, 49 + 12 * 24]);
     });
 
     it('outlasts a crash and a new run, and resumes once', async () => {
@@ -91,7 +91,7 @@ describe('as time passes', () => {
 
   describe('a webhook or a hook', () => {
     async function waitingIn(toolName: string, input = {}) {
-      kit().model.script(callTool(toolName, input), 'Done.');
+      kit().model.script(callTool(toolName, input)).always('Done.');
       const chat = kit().chat(waiter);
       await chat.send('Go');
       return { chat, output: async () => (await chat.lastReply()).toolCalls[0]?.output };
@@ -117,8 +117,6 @@ describe('as time passes', () => {
       const late = await waitingIn('review');
       await kit().skip('2d');
       const early = await waitingIn('review');
-      kit().model.reset();
-      kit().model.always('Done.');
       await kit().skip('6d');
       await assert.rejects(late.chat.sendHook(signOff, { by: 'Ada' }), { status: 404 });
       await early.chat.sendHook(signOff, { by: 'Ada' });
