@@ -1,6 +1,5 @@
 import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
-import { IllegalStateError } from '@temporalio/common';
 import type { TestWorkflowEnvironment } from '@temporalio/testing';
 import type { Definition } from '../activities/runtime.js';
 import { listen } from '../cli/listen.js';
@@ -11,7 +10,6 @@ import { MAX_WAIT_MS } from '../protocol/waits.js';
 import { Everturn } from '../sdk/client/everturn.js';
 import { Http } from '../sdk/client/http.js';
 import { Services } from '../storage/services.js';
-import { installRuntime } from '../worker/temporal-worker.js';
 import { Clock } from './clock.js';
 import { KitLog } from './kit-log.js';
 import type { MockModel } from './mock-model.js';
@@ -50,17 +48,15 @@ export class Installation {
     const { options, secretKey, model } = this;
     const { logger } = this.log;
     const onStop = (undo: () => unknown): void => void this.undoing.push(undo);
-    try {
-      installRuntime(logger);
-    } catch (error) {
-      // The app's own Temporal tests have been first.
-      if (!(error instanceof IllegalStateError)) throw error;
-    }
     if (needBubblewrap(definitions))
       await provideBubblewrap({ env: process.env, report: console.error });
 
     const name = `everturn-test-${randomBytes(6).toString('hex')}`;
-    const { folder, temporal, ...addresses } = await startTestServices(options, name, onStop);
+    const { folder, temporal, ...addresses } = await startTestServices(options, {
+      name,
+      logger,
+      onStop,
+    });
     const settings = (this.settings = {
       ...DEFAULT_SETTINGS,
       // A test reads its chunks after any skip.

@@ -2,6 +2,7 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { TestWorkflowEnvironment } from '@temporalio/testing';
+import type { Logger } from 'pino';
 import { startLocalServices } from '../cli/services/index.js';
 import { startTimeSkippingServer } from './time-skipping-server.js';
 
@@ -26,8 +27,7 @@ export interface TestServices {
 /** What is to be undone, also when the start fails halfway, goes to `onStop`. */
 export async function startTestServices(
   { mongodbUri, redisUrl, testServer = process.env.EVERTURN_TEST_SERVER?.trim() }: ServiceOptions,
-  name: string,
-  onStop: (undo: () => unknown) => void,
+  { name, logger, onStop }: { name: string; logger: Logger; onStop: (undo: () => unknown) => void },
 ): Promise<TestServices> {
   const folder = await mkdtemp(join(tmpdir(), 'everturn-kit-'));
   onStop(() => rm(folder, { recursive: true, force: true, maxRetries: 5 }));
@@ -36,7 +36,7 @@ export async function startTestServices(
   const report = (line: string): void => void (line.startsWith('Starting') || console.error(line));
 
   const starts = [
-    startTimeSkippingServer(testServer, { env, report, folder }).then((temporal) => {
+    startTimeSkippingServer(testServer, { env, report, folder, logger }).then((temporal) => {
       onStop(() => temporal.teardown());
       return temporal;
     }),

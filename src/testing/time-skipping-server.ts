@@ -1,11 +1,14 @@
 import { existsSync, statSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
+import { IllegalStateError } from '@temporalio/common';
 import type { EphemeralServerExecutable, TestWorkflowEnvironment } from '@temporalio/testing';
+import type { Logger } from 'pino';
 import type { InstallContext } from '../cli/services/conda.js';
 import { jarsFolder, provideJars, provideJava } from '../cli/services/maven-test-server.js';
 import { describeLog } from '../cli/services/supervised.js';
 import { errorText, SetupError } from '../protocol/errors.js';
+import { installRuntime } from '../worker/temporal-worker.js';
 
 const MAIN_CLASS = 'io.temporal.testserver.TestServer';
 /** A short-lived server starts sooner without the optimising compiler. */
@@ -15,6 +18,7 @@ const START_TIMEOUT_MS = 60_000;
 interface ServerContext extends InstallContext {
   /** For the launcher and the log of a server under Java. */
   folder: string;
+  logger: Logger;
 }
 
 /** `source` is `download`, `maven` or a path. Without one, it takes whichever can be had. */
@@ -30,10 +34,18 @@ export async function startTimeSkippingServer(
       });
     },
   );
-  const start = (executable: EphemeralServerExecutable): Promise<TestWorkflowEnvironment> =>
-    TestWorkflowEnvironment.createTimeSkipping({
+  const start = (executable: EphemeralServerExecutable): Promise<TestWorkflowEnvironment> => {
+    try {
+      // No sooner: a runtime that is never used keeps the process from ending.
+      installRuntime(context.logger);
+    } catch (error) {
+      // The app's own Temporal tests have been first.
+      if (!(error instanceof IllegalStateError)) throw error;
+    }
+    return TestWorkflowEnvironment.createTimeSkipping({
       server: { executable, startupTimeout: START_TIMEOUT_MS },
     });
+  };
   const underJava = async (jars: string): Promise<TestWorkflowEnvironment> => {
     const logFile = join(context.folder, 'temporal.log');
     const path = await writeLauncher(jars, logFile, context);

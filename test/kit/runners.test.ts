@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { packageFile } from '../../src/cli/package-files.js';
+import { provideJars, provideJava } from '../../src/cli/services/maven-test-server.js';
 import { untilGone } from '../setup/support/command.js';
 import { Sandbox } from '../setup/support/sandbox.js';
 import { TEST_SERVER } from './kit.js';
@@ -86,6 +87,25 @@ describe('the test kit, installed in another folder', function () {
     assert.ok(servers.length >= 3);
     process.kill(command.pid, 'SIGKILL');
     await untilGone(servers);
+  });
+
+  it("takes the path of a folder with the server's jars, or of its program", async () => {
+    const context = { env: process.env, report() {} };
+    const [java, jars] = [await provideJava(context), await provideJars(context)];
+    const launch = `exec '${java}' -cp '${jars}/*' io.temporal.testserver.TestServer "$@"`;
+    const program = box.write('server', `#!/bin/sh\n${launch}\n`, 0o755);
+    box.write(
+      'paths.js',
+      `import { defineAgent } from 'everturn';
+       import { mockModel, startTestKit } from 'everturn/testing';
+       const agents = defineAgent({ id: 'echo', model: mockModel('One.', 'Two.') });
+       for (const testServer of process.argv.slice(2)) {
+         const kit = await startTestKit({ agents, testServer });
+         console.log((await kit.chat().send('Hi')).text);
+         await kit.stop();
+       }`,
+    );
+    assert.match(await succeeds(process.execPath, 'paths.js', jars, program), /^One\.$.*^Two\.$/ms);
   });
 
   it('says what to give when there is no server at the path', async () => {
