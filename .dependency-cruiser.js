@@ -10,6 +10,7 @@ const MAY_IMPORT = {
   worker: ['workflows', 'activities', 'plugins', 'sandbox', 'storage', 'sdk', 'protocol'],
   sdk: ['protocol'],
   dashboard: ['sdk', 'protocol'],
+  'in-process': ['worker', 'activities', 'plugins', 'sdk', 'protocol'],
   testing: ['cli', 'api', 'worker', 'activities', 'storage', 'sdk', 'protocol'],
 };
 

@@ -1,5 +1,6 @@
 import type { UIMessageChunk } from 'ai';
 import type { HiddenReasoning } from '../storage/segments.js';
+import type { LoadedTurn } from './turn-loader.js';
 
 /** Collects reasoning that viewers do not get. Providers want it back beside the calls it led to. */
 export class ReasoningKeeper {
@@ -23,4 +24,10 @@ export class ReasoningKeeper {
     hidden.part.providerMetadata = chunk.providerMetadata ?? hidden.part.providerMetadata;
     return true;
   }
+}
+
+/** Of the running reply, also from before the calls that the turn answers. */
+export function hiddenReasoningOf({ segments, answered, memory }: LoadedTurn): HiddenReasoning[] {
+  const earlier = (answered && memory.asked?.hidden) ?? [];
+  return [...earlier, ...segments.flatMap(({ notes }) => notes?.hidden ?? [])];
 }

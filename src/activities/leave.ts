@@ -12,10 +12,11 @@ import { appendClose, applyClose } from '../storage/session-ending.js';
 import { findTurn } from '../storage/turns.js';
 import { commonStart, finalHistory } from './branch-plan.js';
 import type { Memory } from './context/effects.js';
-import { sharedFieldsOf, timeoutsOf } from './context/surroundings.js';
+import { sharedFieldsOf } from './context/surroundings.js';
+import { timeoutsOf } from './context/timeouts.js';
 import { nextSaveAt, saveToStorage } from './app-storage.js';
 import type { OpenTurn, StepConclusion } from './open-turn.js';
-import { hiddenReasoningOf } from './turn-loader.js';
+import { hiddenReasoningOf } from './hidden-reasoning.js';
 import { hasStarted } from './turn-start.js';
 
 const MIN_DENIAL_DELAY_MS = 5_000;

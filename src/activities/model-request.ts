@@ -1,17 +1,36 @@
 // One model call, as the agent's settings and its `prepareMessages`, `prepareStep` and `run` want it.
-import { streamText, type LanguageModel, type ModelMessage, type PrepareStepResult } from 'ai';
+import {
+  streamText,
+  type LanguageModel,
+  type ModelMessage,
+  type PrepareStepResult,
+  type StepResult,
+  type ToolSet,
+} from 'ai';
+import type { Logger } from 'pino';
 import { withoutStandIns, withSkillList } from '../plugins/index.js';
 import { mergeDeep } from '../protocol/merge.js';
 import { SDK_SETTINGS } from '../sdk/agent-schema.js';
 import type { Context } from '../sdk/context.js';
 import type { Agent, RunResult } from '../sdk/define-agent.js';
 import { asJson } from './as-json.js';
+import type { HookRunner } from './context/hook-runner.js';
+import type { TurnView } from './context/turn-view.js';
 import { publicDownloads } from './downloads.js';
 import { toolsToDeclare } from './model-tools.js';
-import type { OpenTurn } from './open-turn.js';
 import { copyOfPrompt } from './prompt.js';
 import { withRepairedNames } from './repaired-names.js';
-import { authorContextOf, stepResultsOf } from './step-results.js';
+import { authorContextOf } from './step-results.js';
+
+/** What a step needs of its turn, be that a durable one or one in-process. */
+export interface StepPlace {
+  hooks: Pick<HookRunner, 'everyTry' | 'add'>;
+  view: TurnView;
+  log: Logger;
+  stepNumber: number;
+  /** The finished ones. */
+  steps: () => StepResult<ToolSet>[];
+}
 
 export interface ModelRequest {
   /** Undefined for an agent whose `run` chooses it. */
@@ -21,13 +40,12 @@ export interface ModelRequest {
 }
 
 export async function modelRequest(
-  turn: OpenTurn,
+  turn: StepPlace,
   agent: Agent,
   planned: LanguageModel | undefined,
   prompt: ModelMessage[],
 ): Promise<ModelRequest> {
-  const { hooks, record, attempt } = turn;
-  const stepNumber = record.steps.length;
+  const { hooks, stepNumber, log } = turn;
   const isAuthors = agent.prepareMessages ?? agent.prepareStep ?? agent.run;
   let messages = isAuthors ? copyOfPrompt(prompt) : prompt;
   if (agent.prepareMessages) {
@@ -55,7 +73,7 @@ export async function modelRequest(
       ...definedOf(step),
       system: withSkillList(step.system ?? system, agent, step.activeTools ?? agent.activeTools),
       ...(model && { model }),
-      tools: withoutStandIns(toolsToDeclare(agent, context, attempt.log)),
+      tools: withoutStandIns(toolsToDeclare(agent, context, log)),
       providerOptions: mergeDeep(agent.providerOptions, step.providerOptions),
       experimental_context: authorContextOf(agent, turn.view),
       experimental_download: agent.experimental_download ?? publicDownloads(signal),
@@ -82,16 +100,15 @@ function definedOf(fields: object): object {
 }
 
 async function preparedStep(
-  turn: OpenTurn,
+  turn: StepPlace,
   agent: Agent,
   model: LanguageModel,
   messages: ModelMessage[],
 ): Promise<NonNullable<PrepareStepResult>> {
-  const { hooks, record, view } = turn;
-  const stepNumber = record.steps.length;
+  const { hooks, stepNumber, view } = turn;
   const event = {
     model,
-    steps: stepResultsOf(turn, agent),
+    steps: turn.steps(),
     stepNumber,
     messages,
     experimental_context: authorContextOf(agent, view),

@@ -1,4 +1,4 @@
-import type { FinishReason, LanguageModel } from 'ai';
+import type { FinishReason, LanguageModel, StepResult, ToolSet } from 'ai';
 import type { RetryNotice, TurnErrorCode } from '../protocol/chat-responses.js';
 import { SupersededError } from '../protocol/errors.js';
 import type { TurnOutcome } from '../protocol/outcome.js';
@@ -14,13 +14,14 @@ import type { CompactionReason } from '../sdk/compaction.js';
 import type { Agent } from '../sdk/define-agent.js';
 import type { RetryState, StepRecord } from '../storage/records.js';
 import type { StepNotes } from '../storage/segments.js';
-import { saveRetryState, workingSince } from '../storage/turns.js';
+import { workingSince } from '../storage/turn-times.js';
+import { saveRetryState } from '../storage/turns.js';
 import { anySignal } from './any-signal.js';
 import { isPlanned } from './attempt.js';
 import { compactIfDue } from './compaction.js';
 import { StoppedError } from './context/hook-runner.js';
 import type { OpenContext } from './context/open-context.js';
-import { timeoutsOf } from './context/surroundings.js';
+import { timeoutsOf } from './context/timeouts.js';
 import { Continuation } from './continuation.js';
 import type { Draft } from './draft.js';
 import { ReasoningKeeper } from './hidden-reasoning.js';
@@ -35,7 +36,7 @@ import { preparedCall, type PreparedCall } from './prepared-call.js';
 import { tellOfLostFiles } from './sandbox-loss.js';
 import { takeInSteering } from './steering.js';
 import { compacted, conversationOf, stepPrompt } from './step-prompt.js';
-import { detailsOf } from './step-results.js';
+import { detailsOf, stepResultsOf } from './step-results.js';
 import { MAX_RETRY_AFTER_MS, modelAt, nextModel, planRetry, retryDelayMs } from './step-retries.js';
 import { stepRecord } from './step-usage.js';
 import { conditionMet } from './stop-conditions.js';
@@ -144,7 +145,9 @@ class ModelStep {
       this.promptEstimate = estimateTokens(compacted(conversation));
     }
     const prompt = stepPrompt(conversation, view, { step, resumes: draft.modelParts.length > 0 });
-    const { model, start } = await modelRequest(turn, agent, modelAt(agent, this.retry), prompt);
+    const steps = (): StepResult<ToolSet>[] => stepResultsOf(turn, agent);
+    const place = { hooks, view, log: attempt.log, stepNumber: step, steps };
+    const { model, start } = await modelRequest(place, agent, modelAt(agent, this.retry), prompt);
     this.model = model;
     tasks.start({ besideModel: true });
 

@@ -80,6 +80,11 @@ export function rawInputOf(input: unknown): unknown {
     : rawInputs.get(input);
 }
 
+/** What the model wrote, for an input that its tool's schema has parsed. */
+export function writtenInputOf(input: unknown): unknown {
+  return (typeof input === 'object' && input !== null && rawInputs.get(input)) || input;
+}
+
 function declared({ execute, ...tool }: Tool, keepMedia: boolean): Tool {
   const schema = asSchema(tool.inputSchema);
   const inputSchema = jsonSchema(() => schema.jsonSchema, {

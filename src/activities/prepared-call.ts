@@ -8,7 +8,7 @@ import type { TurnRef } from '../protocol/ids.js';
 import { SDK_SETTINGS } from '../sdk/agent-schema.js';
 import type { Agent } from '../sdk/define-agent.js';
 import { parseWith } from './context/parse-with.js';
-import { timeoutsIn } from './context/surroundings.js';
+import { timeoutsIn } from './context/timeouts.js';
 import type { TurnView } from './context/turn-view.js';
 import type { Draft } from './draft.js';
 import { copyOfPrompt, historyPrompt } from './prompt.js';
@@ -44,20 +44,29 @@ export async function preparedCall(turn: TurnRef, call: Call): Promise<PreparedC
   return { ...prepared, agent: withStandIns(prepared.agent, messages) };
 }
 
-/** The call's options are the client data. */
 async function askAgent({ sessionId, turn }: TurnRef, call: Call): Promise<PreparedCall> {
   const { agent, clientData } = call;
   if (!agent.prepareCall) return { agent };
   const key = `${sessionId}/${turn}`;
   const known = recent.get(key);
   if (known) return known;
+  const prepared = await applyPrepareCall(agent, clientData, await promptBeforeReply(call));
+  recent.set(key, prepared);
+  return prepared;
+}
 
+/** The call's options are the client data. `before` is the conversation ahead of the reply. */
+export async function applyPrepareCall(
+  agent: Agent,
+  clientData: unknown,
+  before: ModelMessage[],
+): Promise<PreparedCall> {
+  if (!agent.prepareCall) return { agent };
   const { id, callOptionsSchema, stopWhen = defaultCondition } = agent;
   const options =
     callOptionsSchema && clientData !== undefined
       ? await parseWith(callOptionsSchema, clientData, 'clientData')
       : clientData;
-  const before = await promptBeforeReply(call);
   const timeout = timeoutsIn(agent.timeout);
   const given = {
     ...callSettingsOf(agent),
@@ -71,7 +80,7 @@ async function askAgent({ sessionId, turn }: TurnRef, call: Call): Promise<Prepa
 
   const own = (returned.messages ?? returned.prompt ?? before) as string | ModelMessage[];
   const prompt = typeof own === 'string' ? [{ role: 'user' as const, content: own }] : own;
-  const prepared = {
+  return {
     agent: {
       ...agent,
       ...callSettingsOf(returned),
@@ -82,8 +91,6 @@ async function askAgent({ sessionId, turn }: TurnRef, call: Call): Promise<Prepa
     },
     prompt: isDeepStrictEqual(prompt, before) ? undefined : prompt,
   };
-  recent.set(key, prepared);
-  return prepared;
 }
 
 /** Without the messages that steered the reply, which go to the model inside it. */

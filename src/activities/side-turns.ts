@@ -16,7 +16,8 @@ import { sharedFieldsOf } from './context/surroundings.js';
 import { leave } from './leave.js';
 import type { OpenTurn, StepConclusion } from './open-turn.js';
 import { turnError } from './turn-failure.js';
-import { startReply, validated } from './turn-start.js';
+import { startReply } from './turn-start.js';
+import { validated } from './validated-messages.js';
 
 export const DONE: TurnOutcome = { status: 'completed', finishReason: 'stop' };
 

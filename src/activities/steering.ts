@@ -3,7 +3,7 @@ import { branchFor } from '../protocol/input.js';
 import { payloadOf } from '../storage/inbox.js';
 import { releaseSteering, takeSteering } from '../storage/waiting-turns.js';
 import type { OpenTurn } from './open-turn.js';
-import { validated } from './turn-start.js';
+import { validated } from './validated-messages.js';
 
 /** Takes the messages that steer the reply into its history, and marks where. */
 export async function takeInSteering(turn: OpenTurn): Promise<void> {

@@ -3,9 +3,10 @@ import { createHash } from 'node:crypto';
 import type { ModelMessage, UIMessage } from 'ai';
 import type { Summary } from '../sdk/compaction.js';
 import type { TurnView } from './context/turn-view.js';
+import { hiddenReasoningOf } from './hidden-reasoning.js';
 import type { PreparedCall } from './prepared-call.js';
 import { historyPrompt, replyPrompt } from './prompt.js';
-import { hiddenReasoningOf, type LoadedTurn } from './turn-loader.js';
+import type { LoadedTurn } from './turn-loader.js';
 
 // An instruction, because some providers refuse a prompt that ends with the assistant.
 const CONTINUE =

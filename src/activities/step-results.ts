@@ -13,12 +13,12 @@ import type { Usage } from '../protocol/usage.js';
 import type { Agent } from '../sdk/define-agent.js';
 import type { StepRecord } from '../storage/records.js';
 import type { StepNotes } from '../storage/segments.js';
-import { workingSince } from '../storage/turns.js';
+import { workingSince } from '../storage/turn-times.js';
 import type { TurnView } from './context/turn-view.js';
 import type { StepEnd } from './model-call.js';
 import type { OpenTurn } from './open-turn.js';
 import { copyOfPrompt, replyPrompt } from './prompt.js';
-import { hiddenReasoningOf } from './turn-loader.js';
+import { hiddenReasoningOf } from './hidden-reasoning.js';
 
 type Step = StepResult<ToolSet>;
 type Content = Step['content'][number];

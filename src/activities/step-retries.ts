@@ -55,7 +55,7 @@ export function modelAt(
 
 export function retryDelayMs(
   { retryDelayMs = DEFAULT_RETRY_DELAY_MS }: RetrySettings,
-  state: RetryState,
+  state: Pick<RetryState, 'excused'>,
   failed: number,
 ): number {
   const doubled = retryDelayMs * 2 ** Math.max(0, failed - state.excused - 1);

@@ -8,12 +8,7 @@ import { contentSize, loadContent, loadText } from '../storage/content.js';
 import type { Database } from '../storage/database.js';
 import { loadMessages, walkBranch, type StoredMessage } from '../storage/messages.js';
 import type { SegmentSpan, SessionRecord, TurnRecord } from '../storage/records.js';
-import {
-  loadSegment,
-  segmentsOf,
-  type HiddenReasoning,
-  type Segment,
-} from '../storage/segments.js';
+import { loadSegment, segmentsOf, type Segment } from '../storage/segments.js';
 import type { Entry, Memory } from './context/effects.js';
 
 /** Counted as JSON text. Parsed, with the prompts made from it, it takes about twice as much. */
@@ -198,12 +193,6 @@ export class TurnLoader {
     const input = (kind === 'close' ? record : (record.payload ?? null)) as LoadedTurn['input'];
     return { turn, input, segments: [], journal: [], size: contentSize(body) };
   }
-}
-
-/** Of the running reply, also from before the calls that the turn answers. */
-export function hiddenReasoningOf({ segments, answered, memory }: LoadedTurn): HiddenReasoning[] {
-  const earlier = (answered && memory.asked?.hidden) ?? [];
-  return [...earlier, ...segments.flatMap(({ notes }) => notes?.hidden ?? [])];
 }
 
 /** The reply as far as it is committed. */

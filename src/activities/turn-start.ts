@@ -1,25 +1,23 @@
 // What happens ahead of a turn's first model call. Each attempt goes through all of it, and the
 // journal spares it what an earlier one has finished.
-import type { UIMessage } from 'ai';
 import { withMcpTools } from '../plugins/index.js';
 import type { TurnError } from '../protocol/chat-responses.js';
-import { userMessageSchema } from '../protocol/chat-requests.js';
-import { idSchema, parseField } from '../protocol/fields.js';
+import { idSchema } from '../protocol/fields.js';
 import type { MessagePayload } from '../protocol/input.js';
 import { isRelayed, toolNameOf } from '../protocol/reply.js';
-import type { Context } from '../sdk/context.js';
 import type { Trigger, TurnStartEvent } from '../sdk/hooks.js';
 import { FinalError } from '../sdk/tool-errors.js';
 import { touchSession } from '../storage/sessions.js';
 import { nameReply } from '../storage/turns.js';
 import { addsMessages } from '../storage/waiting-turns.js';
 import { loadFromStorage } from './app-storage.js';
-import { checkedMessage, editTo } from './context/history-edits.js';
+import { editTo } from './context/history-edits.js';
 import { parseWith } from './context/parse-with.js';
 import { writeMetadataFor } from './message-metadata.js';
 import { findTool } from './model-tools.js';
 import type { OpenTurn } from './open-turn.js';
 import { turnError } from './turn-failure.js';
+import { validated } from './validated-messages.js';
 
 export function triggerOf({ record, input }: OpenTurn): Trigger {
   if (record.kind !== 'message') return record.kind === 'answers' ? 'answers' : 'action';
@@ -89,27 +87,6 @@ async function checkInput(turn: OpenTurn): Promise<void> {
     if (!tool?.execute) throw new FinalError(`The input of "${toolName}" cannot be changed.`);
     await parseWith(tool.inputSchema, call.input, 'input');
   }
-}
-
-/** The messages as `onValidateMessages` wants them. */
-export async function validated(
-  { agent }: OpenTurn,
-  trigger: Trigger,
-  messages: UIMessage[],
-  context: Context,
-): Promise<UIMessage[]> {
-  const event = { trigger, messages: structuredClone(messages) as never[] };
-  const returned = (await agent.onValidateMessages?.(event, context)) ?? event.messages;
-  const sameIds =
-    Array.isArray(returned) &&
-    returned.length === messages.length &&
-    returned.every((message, index) => message?.id === messages[index]!.id);
-  if (!sameIds)
-    throw new TypeError('onValidateMessages must return the same messages by id, or nothing.');
-  return returned.map((message) => {
-    parseField(userMessageSchema, message, 'onValidateMessages');
-    return checkedMessage(message, 'message');
-  });
 }
 
 /** Shows the reply's start, and then what hooks have written so far. */

@@ -126,6 +126,8 @@ interface TypedContext<
   extends Omit<AttemptContext, 'claims'>, Arrangements {
   /** What the app put into the token with which the turn's input came, as `claimsSchema` has parsed it. */
   claims: Types['claims'];
+  /** False in an agent that `inProcess` runs. */
+  durable: boolean;
   /** Only in a tool whose call has been approved. */
   approval?: Approval;
   /** What the client sent with the turn's input, as `clientDataSchema` has parsed it. */

@@ -35,7 +35,7 @@ export {
   type SessionHandlerSettings,
   type SessionInput,
 } from './define-session.js';
-export { toolContext, type ToolContext } from './tool-context.js';
+export { isDurable, toolContext, type ToolContext } from './tool-context.js';
 export { FinalError, RetryableError } from './tool-errors.js';
 export type { ToolPolicy } from './tool-policy.js';
 export type {

@@ -39,3 +39,11 @@ export function toolContext<Shape = AgentShape>(options: { toolCallId: string })
     'toolContext() needs the second argument of `execute`, in a tool run by Everturn.',
   );
 }
+
+/**
+ * Whether a worker runs this call. Unlike `toolContext`, it does not throw under the AI SDK's own
+ * loop, so a published tool can ask it anywhere.
+ */
+export function isDurable(options: { toolCallId: string }): boolean {
+  return (options as { [TOOL_CONTEXT]?: Context })[TOOL_CONTEXT]?.durable === true;
+}

@@ -4,6 +4,7 @@ import { sumUsage, type Usage } from '../protocol/usage.js';
 import type { StepRequest } from '../protocol/workflow.js';
 import { UNJOURNALED, within, type Database } from './database.js';
 import type { RetryState, StepRecord, TurnRecord } from './records.js';
+import { waitedMsOf } from './turn-times.js';
 
 /** The longest time between two of the sweeper's signals for a turn that does not wait. */
 export const MAX_WAKE_MS = 30_000;
@@ -28,15 +29,6 @@ export function usageOf({ steps, sideCalls = [], childUsage = {} }: TurnRecord):
     ...[...steps, ...sideCalls].map(({ usage }) => usage),
     ...Object.values(childUsage),
   ]);
-}
-
-function waitedMsOf({ waitedMs = 0, waiting: { since, until } = {} }: TurnRecord): number {
-  return waitedMs + (since && until ? Math.max(0, +until - +since) : 0);
-}
-
-/** When the turn would have begun, had it never waited. Its time limits count from then. */
-export function workingSince(record: TurnRecord): number {
-  return (record.startedAt?.getTime() ?? Date.now()) + waitedMsOf(record);
 }
 
 export function findTurn(db: Database, turn: TurnRef): Promise<TurnRecord | null> {

@@ -1,9 +1,10 @@
-import type { LanguageModel, Tool, ToolSet } from 'ai';
+import type { Tool, ToolSet } from 'ai';
 import type { Definition } from '../activities/runtime.js';
 import type { Context } from '../sdk/context.js';
 import { isAgent, type Agent } from '../sdk/define-agent.js';
 import { HOOK_NAMES } from '../sdk/hooks.js';
 import { subAgentOf } from '../sdk/sub-agent.js';
+import { withModels } from '../sdk/with-models.js';
 import { MockModel } from './mock-model.js';
 
 export interface HookCall {
@@ -37,7 +38,8 @@ export function watched(definition: Definition, { model, onHook }: Watch): Defin
     ...Object.fromEntries(hooks),
     tools: definition.tools && (Object.fromEntries(tools) as ToolSet),
   } as Agent;
-  return model ? withMock(agent, model.for(agent.id)) : agent;
+  if (!model) return agent;
+  return withModels(agent, (given) => (given instanceof MockModel ? given : model.for(agent.id)));
 }
 
 /** A sub-agent's tool must lead to the watched copy of its agent, which has the same id. */
@@ -50,23 +52,4 @@ function byId(tool: Tool): Tool {
     Reflect.set(execute, key, value === agent ? agent.id : value);
   }
   return { ...tool, execute };
-}
-
-/** Wherever an agent can name a model, so that no test reaches a provider by oversight. */
-function withMock(agent: Agent, mock: MockModel): Agent {
-  const swap = (given: LanguageModel | undefined): LanguageModel | undefined =>
-    given === undefined || given instanceof MockModel ? given : mock;
-  const swapIn = <Holder>(holder: Holder): Holder => {
-    const { model } = (holder ?? {}) as { model?: LanguageModel };
-    return model ? { ...holder, model: swap(model) } : holder;
-  };
-  return {
-    ...swapIn(agent),
-    fallbackModels: agent.fallbackModels?.map((one) => swap(one)!),
-    compaction: swapIn(agent.compaction),
-    prepareCall: agent.prepareCall && (async (call) => swapIn(await agent.prepareCall!(call))),
-    prepareStep:
-      agent.prepareStep &&
-      (async (event, context) => swapIn(await agent.prepareStep!(event, context))),
-  };
 }

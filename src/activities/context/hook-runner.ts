@@ -1,26 +1,21 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { UIMessageChunk } from 'ai';
 import type { TurnErrorCode } from '../../protocol/chat-responses.js';
 import { STATE_PART } from '../../protocol/data-parts.js';
 import { SupersededError } from '../../protocol/errors.js';
 import type { Context } from '../../sdk/context.js';
-import { FinalError, RetryableError } from '../../sdk/tool-errors.js';
 import { addEntry, storeEntry } from '../../storage/journal.js';
 import type { JournalRecord, StepRecord } from '../../storage/records.js';
-import { FIRST_TRY } from '../../storage/turns.js';
 import { anySignal } from '../any-signal.js';
 import type { Draft } from '../draft.js';
 import type { ClaimedTurn } from '../open-turn.js';
-import { maxRetriesOf, planRetry, retryDelayMs } from '../step-retries.js';
-import { untilAborted, type ToolEnd } from '../tool-execution.js';
+import { planRetry } from '../step-retries.js';
 import { handOver } from '../try-again.js';
 import { turnError } from '../turn-failure.js';
+import { callHook, type HookEnd } from './call-hook.js';
 import type { Entry } from './effects.js';
 import { OpenContext, type Surroundings } from './open-context.js';
-import { sharedFieldsOf, timeoutsOf } from './surroundings.js';
+import { sharedFieldsOf } from './surroundings.js';
 import { isShown, isTransient, lastOfEach } from './writes.js';
-
-const DEFAULT_HOOK_MS = 10 * 60_000;
 
 /** What a finished call adds to its entry. */
 export type Kept = Omit<Entry, 'key'> & { sideCalls?: StepRecord[] };
@@ -171,49 +166,22 @@ export class HookRunner {
     key: string,
     hook: (context: Context) => Promise<Value>,
     options: HookOptions,
-  ): Promise<Exclude<Awaited<ReturnType<typeof this.callOnce<Value>>>, { aborted: true }>> {
+  ): Promise<Exclude<HookEnd<Value>, { aborted: true }>> {
     const { attempt, sender } = this.turn;
-    const { agent } = this.around;
     const ends = [attempt.shutdown, attempt.abandoned, sender.failed];
     const { signal, release } = anySignal(options.stoppable ? [...ends, attempt.stopped] : ends);
-    try {
-      for (let tries = 0; !signal.aborted; tries++) {
-        const end = await this.callOnce(key, hook, options, signal, tries);
-        if ('output' in end) return end;
-        if (signal.aborted) break;
-        const error = 'error' in end ? end.error : new Error(`${key} ran past timeout.hookMs.`);
-        const asked = RetryableError.isInstance(error) ? error : undefined;
-        const again = asked ?? (options.retrySafe && !FinalError.isInstance(error));
-        if (!again || tries >= maxRetriesOf(agent)) return { error };
-        attempt.log.warn({ err: error, hook: key }, 'hook failed; trying again');
-        const delayMs = asked?.retryAfterMs ?? retryDelayMs(agent, FIRST_TRY, tries + 1);
-        await sleep(delayMs, undefined, { signal }).catch(() => {});
-      }
-    } finally {
-      release();
-    }
+    const end = await callHook(hook, {
+      key,
+      around: this.around,
+      log: attempt.log,
+      signal,
+      retrySafe: options.retrySafe,
+      open: (own, tries) => this.open(key, own, options, tries),
+    }).finally(release);
+    if (!('aborted' in end)) return end;
     sender.failed.throwIfAborted();
     if (attempt.abandoned.aborted) throw new SupersededError();
     if (attempt.shutdown.aborted) return handOver(this.turn, this.turn.record.retry);
     throw new StoppedError();
-  }
-
-  private async callOnce<Value>(
-    key: string,
-    hook: (context: Context) => Promise<Value>,
-    options: HookOptions,
-    outer: AbortSignal,
-    tries: number,
-  ): Promise<ToolEnd<{ value: Value; effects: Kept | undefined }>> {
-    const { hookMs = DEFAULT_HOOK_MS } = timeoutsOf(this.around);
-    const { signal, release } = anySignal([outer], hookMs);
-    const open = this.open(key, signal, options, tries);
-    const end = await untilAborted(signal, async () => ({
-      value: await hook(open.context),
-      effects: await open.effects(),
-    }));
-    open.close();
-    release();
-    return end;
   }
 }

@@ -18,6 +18,7 @@ import { checkedWrite, isTransient, lastOfEach } from './writes.js';
 /** What all contexts of a turn have in common. */
 export interface Surroundings {
   agent: Agent;
+  durable: boolean;
   ids: TurnContext;
   view: TurnView;
   initialState: State;
@@ -77,6 +78,7 @@ export class OpenContext {
       ...ids,
       ...around.arrange(idempotencyKey, invocation),
       claims: structuredClone(ids.claims),
+      durable: around.durable,
       idempotencyKey,
       attempt,
       signal,

@@ -4,7 +4,7 @@ import type { HookRunner } from './hook-runner.js';
 export class Tasks {
   private readonly running = new Map<string, Promise<unknown>>();
 
-  constructor(private readonly hooks: HookRunner) {}
+  constructor(private readonly hooks: Pick<HookRunner, 'around' | 'once' | 'find'>) {}
 
   get anyOpen(): boolean {
     return this.open().length > 0;
