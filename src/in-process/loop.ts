@@ -56,9 +56,7 @@ export async function stream(
       flush: async () => void (await end()),
     });
   const transforms = [call.experimental_transform ?? [], endFirst].flat();
-  return streamText({ ...settings, experimental_transform: transforms } as Parameters<
-    typeof streamText<ToolSet, Output.Output>
-  >[0]);
+  return streamText({ ...settings, experimental_transform: transforms });
 }
 
 const runTurn: RunTurn = async (session, input) => {

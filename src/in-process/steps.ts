@@ -68,7 +68,10 @@ export class Steps implements SpecModel {
       this.take(pass)
         .then(
           (rest) => rest.forEach(pass),
-          (error: Error) => (reject(error), pass({ type: 'error', error })),
+          (error: Error) => {
+            reject(error);
+            pass({ type: 'error', error });
+          },
         )
         .then(() => writer.close())
         .catch(() => {});
@@ -164,7 +167,10 @@ export class Steps implements SpecModel {
           part.type === 'finish-step' || (part.type === 'tool-call' && !part.providerExecuted);
         for (const one of modelPartsOf(part)) {
           if (!pass || waits) seen.held.push(one);
-          else (pass(one), (seen.shown = true));
+          else {
+            pass(one);
+            seen.shown = true;
+          }
         }
       },
     });

@@ -46,7 +46,7 @@ export class LoopTools {
       needsApproval: mayAsk
         ? (_, { toolCallId }) => (this.steps.fates.get(toolCallId) ?? 'asks') === 'asks'
         : false,
-    } as Tool;
+    };
   }
 
   private call(
