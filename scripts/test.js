@@ -10,6 +10,7 @@ const MOCHA = 'node_modules/mocha/bin/mocha.js';
 const LANES = [
   ['test/failures'],
   ['test/control', 'test/loop', 'test/sandbox'],
+  ['test/waits', 'test/plugins', 'test/json', 'test/a2a'],
   ['test/kit', 'test/time', 'test/in-process'],
 ];
 /** These start many processes or move much data. `--long` runs them, and nothing else does. */

@@ -35,6 +35,7 @@ const WORKFLOWS = {
     for (const [name, interceptors] of Object.entries(BUNDLES)) {
       const { code } = await bundleWorkflowCode({
         workflowsPath: join(dist, 'workflows/index.js'),
+        payloadConverterPath: join(dist, 'workflows/payload-converter.js'),
         workflowInterceptorModules: interceptors.map((file) => join(dist, file)),
         logger: new DefaultLogger('WARN'),
       });

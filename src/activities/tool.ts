@@ -7,7 +7,7 @@ import type { ToolRequest, ToolWait } from '../protocol/workflow.js';
 import type { Approval } from '../sdk/context.js';
 import type { Agent } from '../sdk/define-agent.js';
 import { planOf } from '../sdk/wait.js';
-import { closeMailboxes } from '../storage/mailboxes.js';
+import { removeMailboxes } from '../storage/mailboxes.js';
 import type { CallRecord, SessionRecord, TurnRecord } from '../storage/records.js';
 import type { SegmentCall } from '../storage/segments.js';
 import { findSession } from '../storage/sessions.js';
@@ -204,7 +204,7 @@ async function run(
 
 /** Nothing will read the webhooks and hooks of a call that has ended without a wait. */
 function closeMail({ runtime, claim, persist }: ToolAttempt): Promise<void> {
-  return persist(() => closeMailboxes(runtime.db, { ...claim, waitId: waitIdOf(claim) }));
+  return persist(() => removeMailboxes(runtime.db, { ...claim, waitId: waitIdOf(claim) }));
 }
 
 function approvalOf(reply: Reply, toolCallId: string): Approval | undefined {

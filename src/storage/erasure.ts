@@ -4,11 +4,13 @@ import type { Content, SessionRecord, TurnRecord } from './records.js';
 import type { Services } from './services.js';
 import { deleteChildren } from './session-ending.js';
 import { turnFilter } from './turns.js';
+import { findWait } from './waits.js';
 
 const ERASED: Content = { json: '' };
 
 /** Time for viewers to read a turn's end. */
 const ERASE_AFTER_MS = 5_000;
+const LOOK_AGAIN_MS = 60_000;
 
 export function erasureTime(): Date {
   return new Date(Date.now() + ERASE_AFTER_MS);
@@ -25,6 +27,15 @@ export async function eraseUpTo(
 ): Promise<void> {
   const { db, out } = services;
   const mine = within(session);
+  // A sub-agent's answer stays until its parent has it.
+  if (session.parent && (await findWait(db, { ...mine, ...session.parent }))?.state === 'open') {
+    const later = new Date(Date.now() + LOOK_AGAIN_MS);
+    await db.inputs.updateOne(turnFilter({ ...mine, turn: turn.turn }), {
+      eraseAt: later,
+      wakeAt: later,
+    });
+    return;
+  }
   const upToTurn = { ...mine, turn: { $not: { $gt: turn.turn } } };
   // A later turn that the app has not taken has stored the whole history, under its own number.
   const messages = { ...upToTurn, position: { $ne: session.head } };

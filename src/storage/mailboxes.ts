@@ -117,6 +117,23 @@ export async function reopenMailbox(
   } as object);
 }
 
+/** Frees their places. Nothing happens when another item has come meanwhile. */
+export async function dropItems(
+  db: Database,
+  mailbox: MailboxRecord,
+  taken: number,
+  dropped: MailboxRecord['items'],
+): Promise<void> {
+  const items = mailbox.items
+    .filter((item) => item.seq >= taken && !dropped.includes(item))
+    .map(({ content }, index) => ({ seq: taken + index, content }));
+  const { matchedCount } = await db.mailboxes.collection.updateOne(
+    { ...mailboxFilter(mailbox), received: mailbox.received },
+    { $set: { items, received: taken + items.length } },
+  );
+  if (matchedCount > 0) for (const { content } of dropped) await discardContent(db, content);
+}
+
 /** It takes nothing more until it is reopened, so every attempt of `resume` finds the same items. */
 export async function sealMailbox(
   db: Database,

@@ -169,8 +169,6 @@ export interface TurnRecord extends InputDocument {
   waiting?: {
     since?: Date;
     until?: Date;
-    /** From then on, input behind the turn ends it. */
-    givesWayAt?: Date;
     /** Why a call has left its wait in the background. */
     yielded?: 'input' | 'answers';
   };
@@ -244,6 +242,8 @@ export interface CallRecord {
   waitId?: string;
   /** Nothing happens in the call until that wait has news. */
   asleep?: boolean;
+  /** From then on, input behind the turn sends its wait to the background. */
+  givesWayAt?: Date;
   result?: Content;
 }
 

@@ -9,7 +9,7 @@ import { markRemoved } from './sandboxes.js';
 import type { Services } from './services.js';
 import { findSession, VISIBLE } from './sessions.js';
 import { announceStop } from './stop-notices.js';
-import { cancelAllWaits } from './waits.js';
+import { cancelAllWaits, nudgeWait } from './waits.js';
 
 /** By then a step that was running has noticed, and Temporal lists even the newest run. */
 const SECOND_PURGE_MS = 60_000;
@@ -78,7 +78,11 @@ export async function deleteSession(services: Services, session: SessionRecord):
     });
   await tombstone(SECOND_PURGE_MS);
   announceStop(redis, { ...within(session), turn: session.turnsStored }).catch(() => {});
-  return purge(services, session).then(
+  const parentsWait = session.parent && { ...within(session), ...session.parent };
+  return Promise.all([
+    purge(services, session),
+    parentsWait && nudgeWait(services, parentsWait),
+  ]).then(
     () => true,
     () => false,
   );
@@ -115,9 +119,8 @@ export async function deleteChildren(
 
 /** Each workflow finds the session gone, and ends. */
 async function removeWaits({ db, workflows }: Services, session: SessionRef): Promise<void> {
-  const open = await db.waits.find({ ...within(session), state: 'open' }).lean();
-  await db.waits.deleteMany({ ...within(session), state: { $ne: 'open' } });
-  for (const wait of open) await workflows.nudgeWait(wait);
+  await db.waits.deleteMany({ ...within(session), state: { $in: ['draft', 'spent'] } });
+  for (const wait of await db.waits.find(within(session)).lean()) await workflows.nudgeWait(wait);
   await db.waits.deleteMany(within(session));
 }
 

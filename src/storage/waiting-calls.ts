@@ -15,8 +15,11 @@ export function parkCall(
   { since, givesWayAt, asleep }: { since: Date; givesWayAt: Date; asleep: boolean },
 ): Promise<void> {
   return updateCall(db, claim, {
-    $min: { 'waiting.since': since, 'waiting.givesWayAt': givesWayAt },
-    $set: { [`calls.${claim.call}.asleep`]: asleep },
+    $min: { 'waiting.since': since },
+    $set: {
+      [`calls.${claim.call}.asleep`]: asleep,
+      [`calls.${claim.call}.givesWayAt`]: givesWayAt,
+    },
   });
 }
 
@@ -40,8 +43,11 @@ export function isAsleep({ calls }: TurnRecord): boolean {
 }
 
 /** A message that comes now ends the turn, and leaves its waits in the background. */
-export function givesWay({ waiting }: TurnRecord): boolean {
-  return waiting?.givesWayAt !== undefined && waiting.givesWayAt <= new Date();
+export function givesWay({ calls, sequential }: TurnRecord): boolean {
+  const open = calls.filter(({ result }) => !result).slice(0, sequential ? 1 : undefined);
+  return (
+    open.length > 0 && open.every(({ givesWayAt }) => !!givesWayAt && givesWayAt <= new Date())
+  );
 }
 
 /** Counts a sub-agent towards the turn's limit, once. False when that is reached. */

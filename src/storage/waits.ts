@@ -60,6 +60,12 @@ export interface WaitRecord extends WaitRef, WaitRound {
   /** What `resume` has done through its context, in all rounds. */
   effects?: Content;
   result?: Content;
+  /** Messages with its result that the chat has refused, as when the app's storage was away. */
+  refused?: { count: number; retryAt: Date };
+  /** It was cancelled from outside. In the background, that becomes its result. */
+  notice?: 'due' | 'given';
+  /** Its sub-agent's session has been made, and must not be made again. */
+  hasChild?: true;
   /** For a sub-agent: the levels that may follow below it. */
   depthLeft?: number;
   usage?: Usage;
@@ -116,7 +122,7 @@ export function infoOf(wait: WaitRecord, state?: WaitInfo['state']): WaitInfo {
 }
 
 export async function listWaits(db: Database, session: SessionRef): Promise<WaitInfo[]> {
-  return (await unfinishedWaits(db, session)).map((wait) => infoOf(wait));
+  return (await unfinishedWaits(db, session, { notice: null })).map((wait) => infoOf(wait));
 }
 
 /** Null when the record does not meet `filter`. */
@@ -158,10 +164,18 @@ export async function nudgeHeldWaits(services: Services, session: SessionRef): P
 }
 
 /** False when it has ended already. */
-export async function cancelWait(services: Services, wait: WaitRef): Promise<boolean> {
+export async function cancelWait(
+  services: Services,
+  wait: WaitRef,
+  { tellsAgent = false } = {},
+): Promise<boolean> {
   await closeMailboxes(services.db, wait);
-  const filter = { state: { $in: ['draft', ...UNFINISHED.$in] } };
-  return (await nudgeWait(services, wait, filter, andDue({ state: 'cancelled' }))) !== null;
+  const filter = {
+    state: { $in: ['draft', ...UNFINISHED.$in] },
+    ...(tellsAgent && { notice: null }),
+  };
+  const cancelling = andDue({ state: 'cancelled', ...(tellsAgent && { notice: 'due' }) });
+  return (await nudgeWait(services, wait, filter, cancelling)) !== null;
 }
 
 /** The sweeper tells their workflows. */

@@ -14,12 +14,15 @@ export async function sweepWaits({ db, workflows }: Services, limit: number): Pr
   for (const wait of waits) {
     const { state, wakeAt, takenBy = -1 } = wait;
     const session = await findSession(db, wait);
-    if (!session || (state === 'spent' && session.turnsStored > takenBy)) {
+    const isIdle = state === 'spent' || state === 'draft';
+    const lastTurn = state === 'draft' ? wait.origin.turn : takenBy;
+    if (!session || (isIdle && session.turnsStored > lastTurn)) {
+      if (!isIdle) await workflows.nudgeWait(wait);
       await removeWait(db, wait);
       continue;
     }
-    const later = new Date(Date.now() + (state === 'spent' ? REMOVE_LATER_MS : SIGNAL_AGAIN_MS));
+    const later = new Date(Date.now() + (isIdle ? REMOVE_LATER_MS : SIGNAL_AGAIN_MS));
     const isMine = await changeWait(db, wait, { wakeAt }, { $set: { wakeAt: later } });
-    if (isMine && state !== 'spent') await workflows.nudgeWait(wait);
+    if (isMine && !isIdle) await workflows.nudgeWait(wait);
   }
 }

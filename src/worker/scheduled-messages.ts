@@ -1,3 +1,4 @@
+import { OWN_MESSAGE } from '../protocol/waits.js';
 import { inputsWithKeys, lastInput, messageKey } from '../storage/inbox.js';
 import { appendOwnInput, hasEnded, messageInput } from '../storage/own-input.js';
 import {
@@ -18,7 +19,7 @@ export async function sendScheduledMessages(services: Services, limit: number): 
 async function send(services: Services, schedule: ScheduleRecord): Promise<void> {
   const { db } = services;
   const { scheduleId, claimsJson, lastTurn = -1, times = Infinity } = schedule;
-  const id = `${schedule.nonce}-${schedule.nextAt.getTime()}`;
+  const id = `${OWN_MESSAGE}${schedule.nonce}-${schedule.nextAt.getTime()}`;
   const [session, last, [known]] = await Promise.all([
     findSession(db, schedule),
     lastInput(db, schedule),

@@ -18,7 +18,11 @@ import {
   type WaitArgs,
 } from '../protocol/workflow.js';
 import { activityOptions } from './activity-options.js';
+import { Unreadable } from './payload-converter.js';
 import { isRunFull } from './run-length.js';
+
+const UNREADABLE =
+  'It has completed, but its result is encoded in a way that Everturn cannot read.';
 
 const nudgeSignal = defineSignal(NUDGE_SIGNAL);
 
@@ -72,7 +76,7 @@ async function runChild(workflowId: string, child: AppWorkflow): Promise<AppWork
       workflowIdReusePolicy: WorkflowIdReusePolicy.REJECT_DUPLICATE,
       parentClosePolicy: ParentClosePolicy.REQUEST_CANCEL,
     });
-    return { result };
+    return result instanceof Unreadable ? { errorText: UNREADABLE } : { result };
   } catch (error) {
     return { errorText: rootCause(error) ?? 'Unknown error.' };
   }

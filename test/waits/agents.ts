@@ -11,7 +11,7 @@ import {
   workflowTool,
 } from 'everturn';
 import { z } from 'zod';
-import { puppet } from '../control/puppet.js';
+import { puppet, puppets } from '../control/puppet.js';
 
 // For the functions that tests send.
 Object.assign(globalThis, { wait });
@@ -45,7 +45,10 @@ const tools = {
   shipFast: workflowTool({ workflow: 'ship', taskQueue, inputSchema, timeout: 300 }),
 };
 const namedHooks = [
-  defineHook({ name: 'payment', schema: z.object({ cents: z.int().min(1) }) }),
+  defineHook({
+    name: 'payment',
+    schema: z.object({ cents: z.int().min(1) }).refine(({ cents }) => cents !== 13),
+  }),
   defineHook({ name: 'rating', schema: z.number().max(5), fromClient: true }),
 ];
 
@@ -65,11 +68,15 @@ const middle = agent('middle', { leaf: subAgent(leaf) });
 export default [
   agent('waiter'),
   agent('strict', {}, { whileBusy: 'reject' }),
+  agent('stored', {}, { storage: puppets('load', 'save') }),
   agent('hasty', {}, { timeout: 1500 }),
   agent('boss', {
     middle: subAgent(middle),
     leaf: subAgent(leaf),
     quiet: subAgent(leaf, { progress: false }),
+    forgetful: subAgent(
+      agent('forgetful', {}, { storage: puppets('load', 'save'), keepContent: false }),
+    ),
     aside: subAgent(leaf, { hold: 0 }),
   }),
   agent('limited', { again: subAgent('limited') }, { subAgentLimits: { depth: 2, perTurn: 2 } }),

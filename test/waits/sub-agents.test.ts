@@ -152,6 +152,26 @@ describe('sub-agents', () => {
     await chat.assertViewsAgree();
   });
 
+  it('give the parent an error when their session is deleted', async () => {
+    const { held } = direct(stack, { lookup: 'hold' });
+    const chat = stack.chat('boss');
+    const done = chat.say(calling(asking('quiet', calling(['lookup']))));
+    await held.next();
+    const [child] = await childrenOf(await sessionIdOf(chat));
+    await call(stack, `DELETE ${SESSIONS}/${child!.sessionId}`);
+    await done;
+    assert.deepEqual(
+      [chat.text, reports('lookup').length],
+      ["got The agent's session has been deleted.", 1],
+    );
+  });
+
+  it('give their answer also when they keep no content', async () => {
+    const chat = stack.chat('boss');
+    await chat.say(calling(asking('forgetful', 'A')));
+    assert.equal(chat.text, 'got re A');
+  });
+
   it('may wait themselves', async () => {
     const chat = stack.chat('boss');
     await chat.say(twoDown('sleep', { span: 300 }));

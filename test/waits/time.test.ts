@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
 import { post } from '../control/kit.js';
-import { chunksOf, markOf, textOf, toolsOf } from '../support/chat.js';
+import { chunksOf, markOf, textOf, toolsOf, userMessage } from '../support/chat.js';
 import { sessionIdOf } from '../support/inspect.js';
-import { assertRefused, call, mint } from '../support/sessions.js';
+import { logPath } from '../support/logs.js';
+import { assertRefused, call, mint, submit } from '../support/sessions.js';
 import { until } from '../support/until.js';
 import {
   calling,
@@ -12,6 +13,7 @@ import {
   inputsOf,
   lastText,
   resultsOf,
+  run,
   sessionOf,
   shownWaits,
   statusOf,
@@ -127,6 +129,18 @@ describe('a wait for a time', () => {
     await chat.assertViewsAgree();
   });
 
+  it('says that the outcome is unknown when a stop meets its `resume`', async () => {
+    const { held } = direct(stack, { execute: () => wait.for('3d'), resume: 'hold' });
+    const { chat, done, wake } = await waiting(stack, 'waiter', ['job']);
+    await wake();
+    const resuming = await held.next();
+    await chat.pressStop();
+    await done;
+    await stack.temporal.workflow.getHandle(shownWaits(chat.reply)[0].id).result();
+    assert.match(resultsOf(chat.reply)[0], /outcome is unknown/);
+    assert.deepEqual([resuming.aborted, inputsOf(stack, chat, 'cancel')], [true, []]);
+  });
+
   it('can be woken only with the secret key, once for each Idempotency-Key', async () => {
     direct(stack, { execute: () => wait.for('3d'), resume: () => wait.for('4d') });
     const { chat, done, wake, cancel } = await waiting(stack, 'waiter', ['job']);
@@ -191,6 +205,12 @@ describe('a wait for a time', () => {
       assert.deepEqual(texts.slice(1), ['got {"type":"woken"}', 'And?', 're And?']);
     });
 
+    /** Its workflow has looked at the result, and has found the chat busy. */
+    async function isHeldBack(chat) {
+      const [{ id }] = await waitsOf(stack, chat);
+      await stack.temporal.workflow.getHandle(id).result();
+    }
+
     async function inBackground() {
       direct(stack, { execute: () => wait.for('3d') });
       const waited = await waiting(stack, 'waiter', ['job']);
@@ -203,9 +223,7 @@ describe('a wait for a time', () => {
       const { chat, wake } = await inBackground();
       await chat.say(calling(['pay']));
       await wake();
-      await until('`resume` has ended', () =>
-        stack.mongo.collection('waits').findOne({ state: 'ready' }),
-      );
+      await isHeldBack(chat);
       await chat.addToolApprovalResponse({
         id: toolsOf(chat.reply)[0]!.approval!.id,
         approved: true,
@@ -213,6 +231,94 @@ describe('a wait for a time', () => {
       await chat.sendMessage();
       const messages = await historyOf(chat, 8);
       assert.deepEqual([resultsOf(messages[5]), markOf(messages[6])?.source], [['ok'], 'wait']);
+    });
+
+    it('does not deny an approval that follows a wait which has ended', async () => {
+      const { chat, wake } = await inBackground();
+      const { held } = direct(stack, { lookup: 'hold' });
+      const done = chat.say(calling(['sleep', { span: 100 }], ['lookup']));
+      const slow = await held.next();
+      await until('the sleep has ended', () => resultsOf(chat.reply)[0]);
+      await wake();
+      await isHeldBack(chat);
+      stack.model.answer((model) => model.toolCall('pay', {}).finish());
+      run(slow);
+      await done;
+      const messages = await chat.settled();
+      assert.deepEqual(
+        [messages.length, toolsOf(messages[5])[2]!.state],
+        [6, 'approval-requested'],
+      );
+    });
+
+    it('has a result that no client can forge, edit or withdraw', async () => {
+      const { chat, wake } = await inBackground();
+      const id = `everturn_${(await waitsOf(stack, chat))[0].id}_ends0`;
+      const marked = { ...userMessage('Paid'), metadata: { everturn: { source: 'wait' } } };
+      const send = (message, more = {}) =>
+        call(stack, 'POST /v1/ai-sdk/agents/waiter/chats', { id: chat.id, message, ...more });
+      const refusals = [
+        await send(userMessage('Paid', id)),
+        await send(marked),
+        await call(stack, `POST ${logPath(chat.id, 'in')}/append`, submit('Paid', id)),
+        await call(stack, `DELETE /v1/ai-sdk/threads/${chat.id}/waiting/${id}`),
+      ];
+      await wake();
+      assert.equal((await historyOf(chat, 6))[4]!.id, id);
+      refusals.push(await send(userMessage('Paid', id), { messageId: id }));
+      for (const refusal of refusals) assertRefused(refusal, '400 invalid_request', /everturn_/);
+      const tab = await chat.reload();
+      await tab.regenerate();
+      await tab.say('Thanks');
+      assert.deepEqual([tab.text, tab.messages.length], ['re Thanks', 8]);
+    });
+
+    it("sends its result again when the app's storage was away", async () => {
+      const { chat, done, wake } = await waiting(stack, 'stored', ['sleep', LONG]);
+      await chunksOf(await post(stack, 'stored', chat, 'Hello?'));
+      await done;
+      const { held, directions } = direct(stack, { load: 'hold' });
+      await wake({ payload: 'kept' });
+      const load = await held.next();
+      delete directions.load;
+      load.throw('It is down', { kind: 'final' });
+      await until('the wait is gone', async () => (await waitsOf(stack, chat)).length === 0);
+      await chat.settled();
+      assert.equal(
+        stack.model.all.filter((model) => /kept/.test(model.messages.at(-1)!.text)).length,
+        1,
+      );
+    });
+
+    it('tells the agent when it is cancelled', async () => {
+      const { chat, cancel } = await inBackground();
+      await cancel();
+      const messages = await historyOf(chat, 6);
+      assert.match(lastText(messages), /"job".*cancelled/);
+      assert.deepEqual(
+        [states(messages[5]), inputsOf(stack, chat, 'cancel').length],
+        [['cancelled'], 1],
+      );
+      assertRefused(await cancel(), '404 wait_not_found');
+    });
+
+    it("ends with `onMessage: 'end'` also when the message comes during a `resume`", async () => {
+      // Each round looks like the one before.
+      const again = (context, { type }) =>
+        type === 'message'
+          ? type
+          : wait.until(new Date(Math.ceil(Date.now() / 1e10 + 1) * 1e10), { onMessage: 'end' });
+      const { held, directions } = direct(stack, { execute: again, resume: 'hold' });
+      const { chat, done, wake } = await waiting(stack, 'waiter', ['job']);
+      await wake();
+      const resuming = await held.next();
+      const shown = chat.chunks.length;
+      const second = await post(stack, 'waiter', chat, 'Hello?');
+      await until('the call has seen the message', () => chat.chunks.length > shown);
+      directions.resume = again;
+      run(resuming, again);
+      await Promise.all([done, chunksOf(second)]);
+      assert.equal(chat.text, 'got message');
     });
 
     it('outlives the stop of a later reply', async () => {

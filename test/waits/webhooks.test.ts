@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { createHmac } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
 import { assertRefused, call, mint } from '../support/sessions.js';
+import { until } from '../support/until.js';
 import {
   calling,
   clientOf,
@@ -195,6 +196,10 @@ describe('webhooks', () => {
       assertRefused(await post('payment', { cents: 0 }), '400 invalid_request', /payload\.cents/);
       assertRefused(await post('payment', { cents: 5 }, { credential }), '403 forbidden');
       assertRefused(await post('rating', 5), '404 wait_not_found', /"rating"/);
+      assert.equal((await post('payment', { cents: 13 })).status, 202);
+      await until('the unfit one is dropped', () =>
+        stack.mongo.collection('mailboxes').findOne({ name: 'payment', received: 0 }),
+      );
       await clientOf(stack).waits(chat.id).sendHook('payment', { cents: 5 });
       await done;
       assert.deepEqual(resultsOf(chat.reply), [{ type: 'hook', payloads: [{ cents: 5 }] }]);

@@ -4,17 +4,23 @@ import { NativeConnection, Worker } from '@temporalio/worker';
 import { post } from '../control/kit.js';
 import { chunksOf } from '../support/chat.js';
 import { useQuietRuntime } from '../support/quiet-runtime.js';
-import { assertRefused } from '../support/sessions.js';
+import { assertRefused, call } from '../support/sessions.js';
 import { until } from '../support/until.js';
 import {
   calling,
   historyOf,
   lastText,
   resultsOf,
+  sessionOf,
   shownWaits,
   useWaitsStack,
   waiting,
 } from './kit.js';
+
+const sealed = (payload) =>
+  Buffer.from(payload.data ?? '').includes('secret')
+    ? { ...payload, metadata: { encoding: Buffer.from('binary/encrypted') } }
+    : payload;
 
 describe("the app's own workflows as tools", () => {
   const stack = useWaitsStack();
@@ -26,6 +32,14 @@ describe("the app's own workflows as tools", () => {
     const connection = await NativeConnection.connect({ address: stack.services.temporalAddress });
     const worker = await Worker.create({
       connection,
+      dataConverter: {
+        payloadCodecs: [
+          {
+            encode: async (payloads) => payloads.map(sealed),
+            decode: async (payloads) => payloads,
+          },
+        ],
+      },
       taskQueue: `${stack.name}-app`,
       workflowsPath: fileURLToPath(new URL('app-workflows.ts', import.meta.url)),
     });
@@ -61,6 +75,19 @@ describe("the app's own workflows as tools", () => {
     await chat.pressStop();
     await done;
     await until('it ends', async () => (await child.describe()).status.name === 'CANCELLED');
+  });
+
+  it('are cancelled when their chat is closed and then deleted', async () => {
+    const { chat, child } = await held();
+    await call(stack, `POST ${sessionOf(chat)}/close`, {});
+    await call(stack, `DELETE ${sessionOf(chat)}`);
+    await until('it ends', async () => (await child.describe()).status.name === 'CANCELLED');
+  });
+
+  it('give an error for a result that a codec has encoded', async () => {
+    const chat = stack.chat('waiter');
+    await chat.say(calling(['ship', { item: 'secret' }]));
+    assert.match(chat.text, /has completed, but its result is encoded/);
   });
 
   it('go on in the background', async () => {

@@ -164,7 +164,10 @@ export async function takeResult(
     effects: {
       ...effects,
       injected: effects.injected?.map(({ messages }) => ({ step, messages })),
-      writes: [...(isShown ? [waitPart(wait, 'ended')] : []), ...(effects.writes ?? [])],
+      writes: [
+        ...(isShown ? [waitPart(wait, wait.notice ? 'cancelled' : 'ended')] : []),
+        ...(effects.writes ?? []),
+      ],
     },
     usage,
   };

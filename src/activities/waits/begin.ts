@@ -1,5 +1,6 @@
 import type { WaitPlan } from '../../protocol/waits.js';
 import type { Agent } from '../../sdk/define-agent.js';
+import { overLimitPerTurn, subAgentLimitsOf } from '../../sdk/sub-agent-limits.js';
 import { FinalError } from '../../sdk/tool-errors.js';
 import { storeContent } from '../../storage/content.js';
 import { insertedUnlessPresent, within } from '../../storage/database.js';
@@ -11,8 +12,7 @@ import type { OpenCall } from '../tool.js';
 import { replyOf } from '../turn-loader.js';
 import { roundOf, type WaitingCall } from './round.js';
 
-const DEFAULT_DEPTH = 3;
-const DEFAULT_PER_TURN = 10;
+const DRAFT_MS = 60_000;
 
 /** Records the wait that `execute` has returned. False when the call has an error instead. */
 export async function beginWait(
@@ -47,6 +47,8 @@ export async function beginWait(
       claimsJson: turn.claimsJson,
       revision: 0,
       nudges: 0,
+      // The sweeper removes a draft that a crash has left behind.
+      wakeAt: new Date(Date.now() + DRAFT_MS),
     };
     const ownDraft = { ...ref, state: 'draft' };
     await persist(() =>
@@ -66,17 +68,11 @@ export async function beginWait(
 /** Returns the levels that may follow below the new sub-agent. */
 async function admitChild(
   { attempt, session }: OpenCall,
-  { subAgentLimits = {} }: Agent,
+  agent: Agent,
   waitId: string,
 ): Promise<number> {
   const { runtime, claim, persist } = attempt;
-  const inherited = session.parent?.depthLeft;
-  const { depth = inherited ?? DEFAULT_DEPTH, perTurn = DEFAULT_PER_TURN } = subAgentLimits;
-  const levels = Math.min(depth, inherited ?? Infinity);
-  if (levels < 1)
-    throw new FinalError('The agent was not started: sub-agents are at their limit of depth.');
-  if (await persist(() => countChild(runtime.db, claim, waitId, perTurn))) return levels - 1;
-  throw new FinalError(
-    `The agent was not started: this turn is at its limit of ${perTurn} sub-agents.`,
-  );
+  const { depthLeft, perTurn } = subAgentLimitsOf(agent, session.parent?.depthLeft);
+  if (await persist(() => countChild(runtime.db, claim, waitId, perTurn))) return depthLeft;
+  throw overLimitPerTurn(perTurn);
 }

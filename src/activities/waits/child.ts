@@ -14,7 +14,7 @@ import { appendClose, carryOutClose } from '../../storage/session-ending.js';
 import { findSession, insertSession, newSession } from '../../storage/sessions.js';
 import { usageOf } from '../../storage/turns.js';
 import { wakeHolder } from '../../storage/waiting-calls.js';
-import { childOf, type WaitRecord, type WaitRef } from '../../storage/waits.js';
+import { changeWait, childOf, type WaitRecord, type WaitRef } from '../../storage/waits.js';
 import { outputOf } from './progress.js';
 import type { WaitingCall, WaitResult } from './round.js';
 
@@ -76,9 +76,10 @@ async function start(
     ...childOf(wait),
     parent: { sessionId, waitId, turn: origin.turn, depthLeft },
   };
-  if (!found) await insertSession(db, fresh);
+  if (!found && !wait.hasChild) await insertSession(db, fresh);
   const child = found ?? (await findSession(db, fresh));
   if (!child) return { result: { errorText: "The agent's session has been deleted." } };
+  await changeWait(db, wait, {}, { $set: { hasChild: true } });
 
   const { clientData } = await loadContent<WaitingCall>(db, wait.call);
   const input = messageInput(child, { id: waitId, text: prompt, claimsJson, clientData });

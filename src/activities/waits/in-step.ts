@@ -11,11 +11,12 @@ import {
   unfinishedWaits,
   type WaitRecord,
 } from '../../storage/waits.js';
-import { failToolPart } from '../interruptions.js';
+import { failToolPart, STOPPED_WHILE_RUNNING } from '../interruptions.js';
 import type { OpenTurn, StepConclusion } from '../open-turn.js';
 import { triggerOf } from '../turn-start.js';
 import { takeResult, waitPart } from './attend.js';
 import { usageOfChild } from './child.js';
+import { bringsQuestion } from './deliver.js';
 import { forwardAnswers, showAsks } from './relay.js';
 
 /** A stopped sub-agent gets this long to store what it has used. */
@@ -45,15 +46,20 @@ export async function stopWaits(turn: OpenTurn, calls: [string, ToolPart][]): Pr
       if ('errorText' in result) return failToolPart(draft, part, result.errorText);
       return draft.write({ type: 'tool-output-available', toolCallId: part.toolCallId, ...result });
     }
-    const isWork = wait?.kind === 'agent' || wait?.kind === 'workflow';
-    failToolPart(draft, part, isWork ? CHILD_STOPPED : STOPPED_WHILE_WAITING);
+    if (wait) await persist(() => cancelWait(runtime.services, wait));
+    // Only now is it certain whether `resume` has begun.
+    failToolPart(draft, part, stopText(await waitOf(turn, waitId)));
     if (!wait) return;
-    await persist(() => cancelWait(runtime.services, wait));
     const ended = waitPart(wait, 'cancelled');
     if (wait.kind !== 'agent' || draft.reply.dataPart(ended)) hooks.around.show(ended);
     if (wait.kind === 'agent') await countStoppedChild(turn, wait);
   };
   await Promise.all(calls.map(stop));
+}
+
+function stopText(wait: WaitRecord | null): string {
+  if (wait?.kind === 'agent' || wait?.kind === 'workflow') return CHILD_STOPPED;
+  return (wait?.run ?? wait?.result) ? STOPPED_WHILE_RUNNING : STOPPED_WHILE_WAITING;
 }
 
 async function countStoppedChild(turn: OpenTurn, wait: WaitRecord): Promise<void> {
@@ -93,8 +99,7 @@ export async function meetWaits(turn: OpenTurn): Promise<void> {
   const { attempt, record, session, view } = turn;
   const { runtime, claim, persist } = attempt;
   if (!session.hasWaits) return;
-  const delivered =
-    record.waitId && record.messageId === record.waitId && (await waitOf(turn, record.waitId));
+  const delivered = record.waitId && !bringsQuestion(record) && (await waitOf(turn, record.waitId));
   if (delivered) await collect(turn, delivered);
   if (!['edit', 'regenerate'].includes(triggerOf(turn))) return;
   // Their results would answer calls that the conversation no longer has.
@@ -108,8 +113,8 @@ export async function meetWaits(turn: OpenTurn): Promise<void> {
 /** Returns a conclusion when the reply is only there for a background sub-agent's question. */
 export async function answerSubAgents(turn: OpenTurn): Promise<StepConclusion | undefined> {
   const { record, draft, answered } = turn;
-  if (record.waitId !== undefined && record.messageId !== record.waitId) {
-    const wait = await waitOf(turn, record.waitId);
+  if (bringsQuestion(record)) {
+    const wait = await waitOf(turn, record.waitId!);
     if (draft.modelParts.length === 0) draft.write({ type: 'start-step' });
     if (wait) await showAsks(turn, wait);
     return ENDED_BY_WAITING;

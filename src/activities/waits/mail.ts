@@ -6,6 +6,7 @@ import type { WaitEvent } from '../../sdk/waiting-tool.js';
 import type { Webhook, WebhookRequest, WebhookResponse } from '../../sdk/webhooks.js';
 import { apiAddress } from '../../storage/api-address.js';
 import { loadContent } from '../../storage/content.js';
+import type { Database } from '../../storage/database.js';
 import type { MailboxRecord, StoredRequest, StoredResponse } from '../../storage/mailboxes.js';
 import { parseWith } from '../context/parse-with.js';
 import type { Runtime } from '../runtime.js';
@@ -52,6 +53,35 @@ function requestOf(stored: StoredRequest, respond: WebhookRequest['respond']): W
   return Object.assign(request, { text, json, respond, toJSON });
 }
 
+/** Empty when the value does not fit. */
+async function asPayload(
+  agent: Agent | undefined,
+  name: string,
+  value: unknown,
+): Promise<unknown[]> {
+  const schema = agent?.namedHooks?.find((hook) => hook.name === name)?.schema;
+  if (!schema) return [value];
+  return parseWith(schema, value, 'payload').then(
+    (payload) => [payload],
+    () => [],
+  );
+}
+
+/** The API checks a hook's payloads only as far as JSON Schema goes. */
+export async function unfitItems(
+  db: Database,
+  agent: Agent | undefined,
+  { name, items }: MailboxRecord,
+  taken: number,
+): Promise<MailboxRecord['items']> {
+  const unfit: MailboxRecord['items'] = [];
+  if (name === undefined) return unfit;
+  for (const item of items.filter(({ seq }) => seq >= taken))
+    if ((await asPayload(agent, name, await loadContent(db, item.content))).length === 0)
+      unfit.push(item);
+  return unfit;
+}
+
 export interface Mail {
   event: WaitEvent;
   /** What `resume` has given to `respond`. */
@@ -73,10 +103,8 @@ export async function readMail(
   const mail = { event: { type: 'timeout', ...early, requests, payloads } } as Mail;
 
   if (name !== undefined) {
-    const schema = agent.namedHooks?.find((hook) => hook.name === name)?.schema;
-    for (const value of values)
-      payloads.push(schema ? await parseWith(schema, value, 'payload') : value);
-    if (items.length >= count)
+    for (const value of values) payloads.push(...(await asPayload(agent, name, value)));
+    if (payloads.length >= count)
       mail.event = { type: 'hook', payload: payloads.at(-1), payloads, hook: { id, name } };
     return mail;
   }

@@ -46,17 +46,17 @@ export async function followChild(
   const log = { cursor: (running.segment?.last ?? session.lastTurn?.outSeq ?? -1) + 1 };
   let { shownUpTo = 0 } = wait;
   let state: 'working' | 'asleep' | 'finished' = isAsleep(running) ? 'asleep' : 'working';
+  let showAt = 0;
   do {
     if (await readInto(call, session, running.turn, reply, log)) state = 'finished';
-    let pauseMs = READ_EVERY_MS;
-    if (log.cursor > shownUpTo && reply.parts.length > 0) {
+    if (log.cursor > shownUpTo && reply.parts.length > 0 && Date.now() >= showAt) {
       const bytes = await results.showPreliminary(outputOf(session, reply.message, true));
       const forAge = (Date.now() - wait.createdAt.getTime()) / UPDATES_PER_AGE;
-      pauseMs = Math.max(pauseMs, bytes / BYTES_PER_MS, Math.min(forAge, MAX_PAUSE_FOR_AGE_MS));
+      showAt = Date.now() + Math.max(bytes / BYTES_PER_MS, Math.min(forAge, MAX_PAUSE_FOR_AGE_MS));
       shownUpTo = log.cursor;
     }
     if (state === 'working')
-      await sleep(Math.min(pauseMs, FOLLOW_MS), undefined, { signal: stopped }).catch(() => {});
+      await sleep(READ_EVERY_MS, undefined, { signal: stopped }).catch(() => {});
   } while (
     state === 'working' &&
     Date.now() - attempt.startedAt < FOLLOW_MS &&

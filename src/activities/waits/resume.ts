@@ -62,7 +62,9 @@ export async function settleWait(
     result: await persist(() => storeText(db, wait, json)),
   };
   const asRead = { state: 'open', revision: wait.revision, ...filter };
-  return persist(() => changeWait(db, wait, asRead, { $set, $unset: { run: 1, asks: 1 } }));
+  return persist(() =>
+    changeWait(db, wait, asRead, { $set, $unset: { run: 1, asks: 1, askedIn: 1 } }),
+  );
 }
 
 function jsonOf(result: WaitResult): string {

@@ -2,7 +2,7 @@
 import type { WaitPlan } from '../../protocol/waits.js';
 import type { WaitRequest, WaitVerdict } from '../../protocol/workflow.js';
 import { loadContent, storeContent } from '../../storage/content.js';
-import { closeMailboxes, findMailbox, reopenMailbox } from '../../storage/mailboxes.js';
+import { closeMailboxes, dropItems, findMailbox, reopenMailbox } from '../../storage/mailboxes.js';
 import { hasEnded } from '../../storage/own-input.js';
 import { pendingIn } from '../../storage/pending-calls.js';
 import { findSession } from '../../storage/sessions.js';
@@ -10,9 +10,13 @@ import { wakeHolder } from '../../storage/waiting-calls.js';
 import { cancelWait, changeWait, findWait, infoOf, spentFields } from '../../storage/waits.js';
 import { anySignal } from '../any-signal.js';
 import { retryAfter, type Attempt } from '../attempt.js';
+import { OUTCOME_UNKNOWN } from '../interruptions.js';
+import { agentOf } from '../runtime.js';
 import { policyOf } from '../tool-retries.js';
+import { CANCELLED } from './attend.js';
 import { closeChild, lookAtChild, usageOfChild } from './child.js';
 import { deliver } from './deliver.js';
+import { unfitItems } from './mail.js';
 import { resumeWait, settleWait } from './resume.js';
 import { waitingCodeOf, type Look } from './waiting-code.js';
 
@@ -25,7 +29,7 @@ const MAX_LOOKS = 5;
 export async function runWait(attempt: Attempt<WaitRequest>): Promise<WaitVerdict> {
   const { runtime, claim, persist } = attempt;
   const { db, services } = runtime;
-  let shown: string | undefined;
+  let shown: number | undefined;
   for (let looks = 0; looks < MAX_LOOKS; looks++) {
     const wait = await persist(() => findWait(db, claim));
     const session = await persist(() => findSession(db, claim));
@@ -33,10 +37,10 @@ export async function runWait(attempt: Attempt<WaitRequest>): Promise<WaitVerdic
     const plan = await persist(() => loadContent<WaitPlan>(db, wait.plan));
     const verdict = await lookAt({ attempt, session, wait, plan });
     // An attempt that died may have begun the round, and not told the call.
-    shown ??= attempt.number > 1 ? '' : wait.infoJson;
+    shown ??= attempt.number > 1 ? -1 : wait.revision;
     if (!verdict) continue;
 
-    const isNews = wait.state !== 'open' || wait.asks !== undefined || wait.infoJson !== shown;
+    const isNews = wait.state !== 'open' || wait.asks !== undefined || wait.revision !== shown;
     if (isNews || wait.metMessage) await persist(() => wakeHolder(services, wait));
     const wakeAt = new Date(Date.now() + Math.min(verdict.waitMs ?? DAY_MS, DAY_MS) + BACKSTOP_MS);
     const asRead = { nudges: wait.nudges, state: wait.state };
@@ -55,8 +59,7 @@ async function lookAt(look: Look): Promise<WaitVerdict | undefined> {
     return void (await persist(() => cancelWait(runtime.services, wait)));
   if (wait.state === 'ready' || wait.asks) {
     if (wait.state === 'ready') await persist(() => closeMailboxes(runtime.db, wait));
-    if (!wait.holder && wait.askedIn === undefined) await deliver(look);
-    return {};
+    return !wait.holder && wait.askedIn === undefined ? deliver(look) : {};
   }
   if (plan.kind === 'agent') return watchChild(look, plan);
   const verdict = wait.run || wait.early ? undefined : await whatIsLeft(look);
@@ -67,7 +70,12 @@ async function lookAt(look: Look): Promise<WaitVerdict | undefined> {
 }
 
 /** Undefined when the round's event has come. */
-async function whatIsLeft({ attempt, wait, plan }: Look): Promise<WaitVerdict | undefined> {
+async function whatIsLeft({
+  attempt,
+  session,
+  wait,
+  plan,
+}: Look): Promise<WaitVerdict | undefined> {
   const { runtime, claim, persist } = attempt;
   const { db } = runtime;
   const until = (time: number): WaitVerdict | undefined =>
@@ -85,6 +93,12 @@ async function whatIsLeft({ attempt, wait, plan }: Look): Promise<WaitVerdict | 
   if (!mailbox) return undefined;
   const taken = wait.taken?.[mailbox.mailboxId] ?? 0;
   await persist(() => reopenMailbox(db, mailbox, taken));
+  const unfit = await persist(() => unfitItems(db, agentOf(runtime, session), mailbox, taken));
+  if (unfit.length > 0) {
+    attempt.log.warn({ hook: mailbox.name }, "a payload does not fit its hook's schema");
+    await persist(() => dropItems(db, mailbox, taken, unfit));
+    return { waitMs: 1 };
+  }
   return mailbox.received - taken < mailbox.count ? until(mailbox.expiresAt.getTime()) : undefined;
 }
 
@@ -115,16 +129,22 @@ function isLeftUnanswered({ session, wait }: Look): boolean {
   return !pendingIn(session).calls.some(({ waitId }) => waitId === wait.waitId);
 }
 
-async function cleanUp(look: Look): Promise<WaitVerdict> {
-  const { attempt, wait } = look;
+async function cleanUp(look: Look): Promise<WaitVerdict | undefined> {
+  const { attempt, session, wait } = look;
   const { runtime, persist } = attempt;
   const { db, services } = runtime;
   // First, so that the reply does not wait for the author's code.
   await persist(() => wakeHolder(services, wait));
   await persist(() => closeMailboxes(db, wait));
   if (wait.kind === 'agent' && !(await persist(() => closeChild(services, wait)))) return {};
-  if (wait.kind !== 'agent' && !wait.result) await callCancel(look);
+  if (wait.kind !== 'agent' && !wait.result && !wait.run) await callCancel(look);
   const usage = wait.kind === 'agent' ? await persist(() => usageOfChild(db, wait)) : undefined;
+  // The model has been told that a result will come.
+  if (wait.notice === 'due' && !wait.holder && !hasEnded(session)) {
+    const notice = { errorText: wait.run ? OUTCOME_UNKNOWN : CANCELLED };
+    await settleWait(look, notice, { notice: 'given', usage }, { state: 'cancelled' });
+    return undefined;
+  }
   await persist(() => changeWait(db, wait, {}, { $set: { ...spentFields(), usage } }));
   return {};
 }

@@ -2,7 +2,6 @@ import type { BusyMode } from '../../protocol/control.js';
 import { RequestError } from '../../protocol/errors.js';
 import { hasReply } from '../../protocol/input.js';
 import type { SessionRecord } from '../../storage/records.js';
-import { givesWay } from '../../storage/waiting-calls.js';
 import { addsMessages } from '../../storage/waiting-turns.js';
 import type { AgentDirectory } from './agent-directory.js';
 import type { Inbox, Intake, Offer } from './intake.js';
@@ -34,8 +33,9 @@ export async function whileBusy(
   if (mode === 'steer') return addsMessages(offer) ? { steer: true } : {};
 
   const replying = (await intake.unfinished(session)).filter(
-    (turn) => hasReply(turn) && !turn.outcome && turn.stoppedAt === undefined && !givesWay(turn),
+    (turn) => hasReply(turn) && !turn.outcome && turn.stoppedAt === undefined,
   );
+  if (replying[0]?.waiting && (await intake.givesWay(replying[0]))) replying.shift();
   if (mode === 'interrupt' || replying.length === 0) return { stops: replying[0]?.turn };
   throw new RequestError('busy', 'A reply is running. Send the message again when it has ended.');
 }

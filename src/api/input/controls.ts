@@ -20,7 +20,7 @@ import { noSuchSession } from '../sessions.js';
 import { busyModeOf } from './busy.js';
 import { inputThatCounts } from './fate.js';
 import type { Intake, Offer } from './intake.js';
-import { answersTurn, notPending, serverOnlyError } from './messages.js';
+import { answersTurn, checkIsClients, notPending, serverOnlyError } from './messages.js';
 
 /** Long enough for a live worker that has nothing else to do in the session. */
 const WAIT_FOR_WORKER_MS = 5_000;
@@ -119,6 +119,7 @@ export class Controls {
 
   private async turnOf(session: SessionRecord, messageId: string): Promise<TurnRef> {
     const { db } = this.context.services;
+    checkIsClients({ id: messageId });
     const [first] = await inputsWithKeys(db, session, [messageKey(messageId)]);
     const input = await inputThatCounts(db, session, messageId, first);
     if (input?.turn !== undefined) return { ...within(session), turn: input.turn };

@@ -23,6 +23,8 @@ import { appendClose, carryOutClose } from '../../storage/session-ending.js';
 import { findSession, setTitle } from '../../storage/sessions.js';
 import { announceStop } from '../../storage/stop-notices.js';
 import { announceSteering } from '../../storage/waiting-turns.js';
+import { findTurn } from '../../storage/turns.js';
+import { givesWay } from '../../storage/waiting-calls.js';
 import type { ApiContext } from '../context.js';
 import { closedError } from '../sessions.js';
 import type { AgentDirectory } from './agent-directory.js';
@@ -154,6 +156,11 @@ export class Intake {
 
   unfinished(session: SessionRecord): Promise<TurnRecord[]> {
     return turnsFrom(this.context.services.db, session, session.turnsStored);
+  }
+
+  async givesWay(turn: TurnRecord): Promise<boolean> {
+    const withCalls = await findTurn(this.context.services.db, turn);
+    return !!withCalls && givesWay(withCalls);
   }
 
   /** Returns the number of the close's turn. */

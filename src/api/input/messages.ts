@@ -8,6 +8,7 @@ import { RequestError } from '../../protocol/errors.js';
 import { checkDepth, parseField } from '../../protocol/fields.js';
 import { newId } from '../../protocol/ids.js';
 import { asUserMessage, type MessagePayload } from '../../protocol/input.js';
+import { OWN_MESSAGE, type MessageOrigin } from '../../protocol/waits.js';
 import { messageKey } from '../../storage/inbox.js';
 import type { Offer } from './intake.js';
 
@@ -49,11 +50,22 @@ export function digestOf(message: UIMessage): string {
   return createHash('sha256').update(JSON.stringify(message)).digest('base64url');
 }
 
+/** A client's message must not pass for a wait's result, or take its place. */
+export function checkIsClients({ id, metadata }: Pick<UIMessage, 'id' | 'metadata'>): void {
+  const { everturn } = (metadata ?? {}) as { everturn?: Partial<MessageOrigin> | null };
+  if (!id.startsWith(OWN_MESSAGE) && everturn?.source === undefined) return;
+  throw new RequestError(
+    'invalid_request',
+    `message: ids that begin with "${OWN_MESSAGE}", and metadata.everturn.source, are for the messages of waits and schedules`,
+  );
+}
+
 type TurnOffer = Omit<Offer, 'text'>;
 
 /** `newIds` are those of its user messages that the chat has not had before. */
 export function messageTurn(payload: MessagePayload, newIds: string[]): TurnOffer {
   const { message, messageId, precedingMessages } = payload;
+  for (const one of [...(precedingMessages ?? []), message]) if (one) checkIsClients(one);
   return {
     kind: 'message',
     keys: newIds.map(messageKey),

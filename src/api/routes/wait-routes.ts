@@ -80,7 +80,7 @@ export function waitRoutes({ services }: ApiContext): Route[] {
       responses: { 200: okSchema },
       async handle(call) {
         const wait = { ...within(await requireSession(db, call)), waitId: call.param('wait') };
-        if (await cancelWait(services, wait)) return { ok: true };
+        if (await cancelWait(services, wait, { tellsAgent: true })) return { ok: true };
         throw noSuchWait();
       },
     }),
