@@ -13,7 +13,7 @@ import { z } from 'zod';
 
 const payment = defineHook({ name: 'payment', schema: z.object({ cents: z.number() }) });
 
-const charge = waitingTool({
+export const charge = waitingTool({
   inputSchema: z.object({ order: z.string() }),
   execute: async (_, options) =>
     wait.hook(await toolContext(options).openHook(payment), { data: { tries: 1 } }),

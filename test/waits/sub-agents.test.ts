@@ -167,6 +167,7 @@ describe('sub-agents', () => {
   });
 
   it('give their answer also when they keep no content', async () => {
+    direct(stack, { load: () => [] });
     const chat = stack.chat('boss');
     await chat.say(calling(asking('forgetful', 'A')));
     assert.equal(chat.text, 'got re A');

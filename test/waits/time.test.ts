@@ -274,14 +274,16 @@ describe('a wait for a time', () => {
     });
 
     it("sends its result again when the app's storage was away", async () => {
+      const load = ({ history }) => history.all();
+      const { held, directions } = direct(stack, { load });
       const { chat, done, wake } = await waiting(stack, 'stored', ['sleep', LONG]);
       await chunksOf(await post(stack, 'stored', chat, 'Hello?'));
       await done;
-      const { held, directions } = direct(stack, { load: 'hold' });
+      directions.load = 'hold';
       await wake({ payload: 'kept' });
-      const load = await held.next();
-      delete directions.load;
-      load.throw('It is down', { kind: 'final' });
+      const loading = await held.next();
+      directions.load = load;
+      loading.throw('It is down', { kind: 'final' });
       await until('the wait is gone', async () => (await waitsOf(stack, chat)).length === 0);
       await chat.settled();
       assert.equal(

@@ -206,14 +206,11 @@ export function useConversation(options: ConversationOptions): Conversation {
         .catch(report('The reply was not stopped.'))
         .then((stopped) => stopped || setIsStopping(false));
     },
-    endWait: (waitId, how) =>
-      options.api
-        .waits(options.chatId)
-        [how](waitId)
-        .then(
-          (found) => !found || how === 'cancel',
-          (error: unknown) => (report('The wait goes on.')(error), false),
-        ),
+    async endWait(waitId, how) {
+      const waits = options.api.waits(options.chatId);
+      const found = await waits[how](waitId).catch(report('The wait goes on.'));
+      return found === false || (found === true && how === 'cancel');
+    },
     loadOlder: () => void chat.loadOlder().catch(report('Older messages were not loaded.')),
   };
 }
