@@ -8,15 +8,19 @@ import { handOverToNode, run, say } from './lib/project.js';
 const MOCHA = 'node_modules/mocha/bin/mocha.js';
 /** Tests mostly wait, so they run in lanes side by side, each on services of its own. */
 const LANES = [
-  ['test/failures'],
+  ['test/failures', 'test/kit', 'test/in-process'],
   ['test/control', 'test/loop', 'test/sandbox'],
   ['test/waits', 'test/plugins', 'test/json', 'test/a2a'],
-  ['test/kit', 'test/time', 'test/in-process'],
 ];
 /** These start many processes or move much data. `--long` runs them, and nothing else does. */
 const LONG_LANES = [
   ['test/setup', 'test/upgrades', 'test/kit/runners.test.ts'],
-  ['test/failures/sizes.test.ts'],
+  ['test/failures/sizes.test.ts', 'test/time', 'test/waits/crash.test.ts'],
+  [
+    'test/failures/hook-crash.test.ts',
+    'test/failures/worker-freeze.test.ts',
+    'test/plugins/crash.test.ts',
+  ],
   ['test/failures/deploy.test.ts', 'test/sandbox/hosts.test.ts', 'test/examples'],
 ];
 

@@ -3,7 +3,7 @@ import { asSchema, jsonSchema, type Tool, type ToolResultPart, type ToolSet } fr
 import type { Logger } from 'pino';
 import { errorText } from '../protocol/errors.js';
 import { asToolPart, hasResult, toolNameOf, type Part } from '../protocol/reply.js';
-import { isStillWaiting } from '../protocol/waits.js';
+import { isStillWaiting } from '../protocol/still-waiting.js';
 import type { Context } from '../sdk/context.js';
 import type { Agent } from '../sdk/define-agent.js';
 import { TOOL_CONTEXT } from '../sdk/tool-context.js';

@@ -43,19 +43,6 @@ export const hookRequestSchema = z.object({
   payload: z.unknown().refine((payload) => payload !== undefined, 'must be given'),
 });
 
-/** The output of a call whose reply has ended while it still waits. */
-export interface StillWaiting {
-  everturn: 'waiting';
-  waitId: string;
-  /** For the model. */
-  note: string;
-}
-
-export function isStillWaiting(output: unknown): output is StillWaiting {
-  const { everturn, waitId, note } = (output ?? {}) as Partial<StillWaiting>;
-  return everturn === 'waiting' && typeof waitId === 'string' && typeof note === 'string';
-}
-
 /** A sub-agent's pending call, which a reply shows as if it were its own. The model never sees it. */
 export interface RelayedCall {
   /** Of the part that stands for it. */

@@ -1,6 +1,6 @@
 import type { Tool } from 'ai';
 import { z } from 'zod';
-import type { StillWaiting } from '../protocol/waits.js';
+import type { StillWaiting } from '../protocol/still-waiting.js';
 import { RemoteFault } from './a2a-http.js';
 import { outputOf, progressOf, withoutBytes } from './a2a-output.js';
 import { RemoteAgent } from './a2a-remote.js';

@@ -98,12 +98,8 @@ export {
   type SubAgentOutput,
 } from './sub-agent.js';
 export { workflowTool, type WorkflowToolSettings } from './workflow-tool.js';
-export {
-  isStillWaiting,
-  type MessageOrigin,
-  type StillWaiting,
-  type WaitInfo,
-} from '../protocol/waits.js';
+export { isStillWaiting, type StillWaiting } from '../protocol/still-waiting.js';
+export type { MessageOrigin, WaitInfo } from '../protocol/waits.js';
 export type { Schedule, ScheduleOptions } from '../protocol/schedules.js';
 export { definePrompt, type Prompt, type PromptSettings } from './define-prompt.js';
 export type { PromptUse } from '../protocol/prompts.js';

@@ -1,7 +1,7 @@
 import type { FlexibleSchema, Tool, UIMessage } from 'ai';
 import { z } from 'zod';
 import type { Usage } from '../protocol/usage.js';
-import type { StillWaiting } from '../protocol/waits.js';
+import type { StillWaiting } from '../protocol/still-waiting.js';
 import type { Context } from './context.js';
 import type { Agent } from './define-agent.js';
 import { toolContext } from './tool-context.js';

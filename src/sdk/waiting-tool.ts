@@ -1,5 +1,5 @@
 import type { FlexibleSchema, Tool, ToolExecutionOptions } from 'ai';
-import type { StillWaiting } from '../protocol/waits.js';
+import type { StillWaiting } from '../protocol/still-waiting.js';
 import type { Awaitable } from './hooks.js';
 import type { Wait } from './wait.js';
 import type { OpenHook, Webhook, WebhookRequest } from './webhooks.js';

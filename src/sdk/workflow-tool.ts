@@ -1,5 +1,5 @@
 import type { FlexibleSchema, Tool } from 'ai';
-import type { StillWaiting } from '../protocol/waits.js';
+import type { StillWaiting } from '../protocol/still-waiting.js';
 import type { Context } from './context.js';
 import { toolContext } from './tool-context.js';
 import { ONLY_PLANS } from './tool-policy.js';

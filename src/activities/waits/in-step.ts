@@ -1,7 +1,7 @@
 // What a turn's steps do about waits.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isRelayed, lastStep, ownCalls, toolNameOf, type ToolPart } from '../../protocol/reply.js';
-import { isStillWaiting } from '../../protocol/waits.js';
+import { isStillWaiting } from '../../protocol/still-waiting.js';
 import type { SegmentCall } from '../../storage/segments.js';
 import { addChildUsage } from '../../storage/waiting-calls.js';
 import {

@@ -12,7 +12,7 @@ import {
 } from 'lucide-react';
 import type { ReactNode } from 'react';
 import { waitIn } from '../../protocol/data-parts.js';
-import { isStillWaiting } from '../../protocol/waits.js';
+import { isStillWaiting } from '../../protocol/still-waiting.js';
 import type { PendingToolCall } from '../../sdk/client/index.js';
 import { useOpenConversation } from '../chat/use-conversation.js';
 import { Disclosure } from '../ui/disclosure.js';

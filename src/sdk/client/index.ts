@@ -64,7 +64,8 @@ export type {
 } from '../../protocol/session-responses.js';
 export type { SchedulesHandle, WaitsHandle } from './wait-handles.js';
 export type { Schedule, ScheduleOptions } from '../../protocol/schedules.js';
-export { isStillWaiting, type MessageOrigin, type WaitInfo } from '../../protocol/waits.js';
+export { isStillWaiting } from '../../protocol/still-waiting.js';
+export type { MessageOrigin, WaitInfo } from '../../protocol/waits.js';
 export type { Prompts } from './prompts.js';
 export type {
   PromptInfo,
