@@ -1,6 +1,6 @@
 import type { Agent } from '../sdk/define-agent.js';
 import { FinalError, RetryableError } from '../sdk/tool-errors.js';
-import { ONLY_PLANS, type ToolPolicy } from '../sdk/tool-policy.js';
+import { onlyPlans, type ToolPolicy } from '../sdk/tool-policy.js';
 
 export type FullPolicy = Required<
   Pick<ToolPolicy, 'retrySafe' | 'timeoutMs'> & NonNullable<ToolPolicy['retry']>
@@ -9,7 +9,7 @@ export type FullPolicy = Required<
 /** `run` is the function of the tool that is about to be called. */
 export function policyOf(agent: Agent | undefined, toolName: string, run?: object): FullPolicy {
   const {
-    retrySafe = run !== undefined && ONLY_PLANS in run,
+    retrySafe = onlyPlans(run),
     timeoutMs = 10 * 60_000,
     retry = {},
   } = agent?.toolPolicies?.[toolName] ?? {};

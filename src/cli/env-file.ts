@@ -43,8 +43,12 @@ export function loadEnvFile(
 
 /** What makes a value differ from what its author has most likely meant. */
 function doubtAbout(entry: string, closedQuote: string | undefined): string | undefined {
-  if (closedQuote) return undefined;
   const value = entry.replace(/^[^=:]*[=:]/, '');
+  if (/^\s*"[a-z]:(\\.*)?\\[nr]/i.test(value))
+    return 'in double quotes "\\n" and "\\r" are line breaks; use single ones for a path';
+  if (closedQuote !== "'" && /^[^#]*\$\{\w+\}/.test(value))
+    return '"${…}" is not replaced, and is part of the value';
+  if (closedQuote) return undefined;
   if (/^\s*['"`]/.test(value))
     return 'the quote is not closed at the end, and is part of the value';
   if (/^\s*[“‘„]/.test(value)) return 'the curly quotes are part of the value; use straight ones';

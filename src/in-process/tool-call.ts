@@ -13,6 +13,7 @@ import { wordedBy } from '../activities/turn-failure.js';
 import { MAX_TIMER_MS } from '../protocol/limits.js';
 import type { WaitPlan } from '../protocol/waits.js';
 import { TOOL_CONTEXT } from '../sdk/tool-context.js';
+import { onlyPlans } from '../sdk/tool-policy.js';
 import { planOf } from '../sdk/wait.js';
 import type { Resumable, ResumeOptions } from '../sdk/waiting-tool.js';
 import { needsServices } from './arrangements.js';
@@ -57,9 +58,13 @@ export class ToolCall {
       await whileWaiting(this.sleepUntil(plan.until, data));
       const event = { type: 'time' } as const;
       if (!tool.resume) return event;
-      value = await this.withRetries(`resume-${round}`, Reflect.get(tool, 'resume'), (open) =>
+      const resume = Reflect.get(tool, 'resume');
+      value = await this.withRetries(`resume-${round}`, resume, (open) =>
         this.callWith(open, data, (options) => tool.resume!(event, options)),
-      );
+      ).catch(async (error: unknown) => {
+        if (turn.stopped.aborted && onlyPlans(resume)) await this.cancel(data);
+        throw error;
+      });
     }
     return asJson(value);
   }

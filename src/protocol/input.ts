@@ -30,6 +30,9 @@ export interface ActionPayload {
 /** What a client asks of Everturn itself, in its turn among the messages. */
 export type Command = { switchTo: number } | { state: Record<string, unknown> };
 
+/** Begins the ids of the messages of waits and schedules. No client may send, edit or withdraw one. */
+export const OWN_MESSAGE = 'everturn_';
+
 /** What the app vouches for in a token. */
 export type Claims = Record<string, unknown>;
 

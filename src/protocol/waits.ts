@@ -66,9 +66,6 @@ export type MessageOrigin =
   | { source: 'wait'; waitId: string; toolCallId: string; toolName: string }
   | { source: 'schedule'; scheduleId: string };
 
-/** Begins the ids of those messages. No client may send, edit or withdraw one. */
-export const OWN_MESSAGE = 'everturn_';
-
 export const WEBHOOKS = '/api/v1/webhooks';
 export const MAX_WAIT_MS = 10 * 365.25 * 86_400_000;
 /** Requests or payloads that one wait collects. */

@@ -43,7 +43,7 @@ export function remoteFetch(
       const location = response.headers.get('location');
       const keepsMethod = status === 307 || status === 308 || (init.method ?? 'GET') === 'GET';
       const isRedirect = status >= 300 && status < 400 && location && keepsMethod;
-      const fault = isRedirect ? undefined : faultOf(status);
+      const fault = isRedirect ? undefined : faultOf(response, init.method ?? 'GET');
       if (!isRedirect && !fault) return response;
       await response.body?.cancel();
       if (fault) throw fault;
@@ -60,12 +60,15 @@ function unreachable(error: Error): never {
 }
 
 /** Other statuses may come with one of the protocol's errors, which the SDK reads. */
-function faultOf(status: number): RemoteFault | undefined {
+function faultOf({ status, headers }: Response, method: string): RemoteFault | undefined {
   const says = (what: string): string => `The remote agent ${what} (HTTP ${status}).`;
   if (status === 401 || status === 403)
     return new RemoteFault('refused', says('has refused access'), status);
-  if (status === 408 || status === 429 || status === 503)
+  // A proxy also says 503 when the server breaks off after it has got the request.
+  if (status === 408 || status === 429 || (status === 503 && headers.has('retry-after')))
     return new RemoteFault('away', says('is busy'), status);
-  if (status > 501) return new RemoteFault('unknown', says('is not answering'), status);
+  // A card that fails must not pass for a missing one, or the next place's agent would get the task.
+  if (status > 501 || (status === 500 && method === 'GET'))
+    return new RemoteFault('unknown', says('is not answering'), status);
   return undefined;
 }

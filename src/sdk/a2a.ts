@@ -1,5 +1,6 @@
 import type { Tool } from 'ai';
 import { z } from 'zod';
+import { errorText } from '../protocol/errors.js';
 import type { StillWaiting } from '../protocol/still-waiting.js';
 import { RemoteFault } from './a2a-http.js';
 import { outputOf, progressOf, withoutBytes } from './a2a-output.js';
@@ -89,9 +90,12 @@ export function a2aTool(settings: A2aToolSettings): Tool<A2aInput, A2aOutput | S
       if (!isOpen && !(question && question === answered)) return outputOf(task);
       next = { taskId, sentAt, answered: isOpen ? undefined : answered };
     } catch (error) {
-      if (!(error instanceof RemoteFault) || error.kind === 'refused') throw error;
+      if (error instanceof RemoteFault ? error.kind === 'refused' : FinalError.isInstance(error)) {
+        await cancelQuietly(taskId, context);
+        throw error;
+      }
       next = { taskId, sentAt, answered, failures: failures + 1 };
-      reason = ` ${error.message}`;
+      reason = ` ${errorText(error)}`;
     }
     if (Date.now() - sentAt < timeoutMs) return pollLater(next);
     await cancelQuietly(taskId, context);

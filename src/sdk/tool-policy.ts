@@ -25,3 +25,7 @@ export interface ToolPolicy {
     maxDelayMs?: number;
   };
 }
+
+export function onlyPlans(run: object | undefined): boolean {
+  return run !== undefined && ONLY_PLANS in run;
+}

@@ -1,4 +1,4 @@
-import { OWN_MESSAGE } from '../protocol/waits.js';
+import { OWN_MESSAGE } from '../protocol/input.js';
 import { inputsWithKeys, lastInput, messageKey } from '../storage/inbox.js';
 import { appendOwnInput, hasEnded, messageInput } from '../storage/own-input.js';
 import {

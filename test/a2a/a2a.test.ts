@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
 import { fileURLToPath } from 'node:url';
-import { a2aTool } from '../../src/sdk/a2a.js';
+import { a2aTool, defineAgent } from 'everturn';
+import { inProcess } from 'everturn/in-process';
+import { callTool, mockModel } from 'everturn/testing';
 import { useStack } from '../support/stack.js';
 import { until } from '../support/until.js';
 import { Remote, TOKEN } from './remote.js';
@@ -126,10 +128,26 @@ describe('a remote A2A agent as a tool', () => {
     assert.notEqual(job.message.messageId, asking.message.messageId);
   });
 
-  it('cancels the remote task on a stop', async () => {
+  it("does not turn to another agent when its own one's card fails", async () => {
+    const tool = a2aTool({ endpoint: remote.url, agentId: 'rest', auth: { bearer: TOKEN } });
+    remote.intercept = ({ path }, response, next) =>
+      path.startsWith('/agents/rest') ? response.sendStatus(500) : next();
+    const model = mockModel(callTool('tool', { prompt: 'Find it' }), 'Done');
+    const toolPolicies = { tool: { retry: { maxAttempts: 1 } } };
+    const agent = defineAgent({ id: 'a', model, tools: { tool }, toolPolicies });
+    await inProcess(agent, { onLog() {} }).generate({ prompt: 'Go' });
+    assert.match(JSON.stringify(model.calls[1]!.toolResults), /HTTP 500/);
+    assert.deepEqual(
+      remote.requests.map(({ path }) => path),
+      ['/agents/rest/.well-known/agent-card.json'],
+    );
+  });
+
+  it('cancels the remote task on a stop, also in the middle of a poll', async () => {
+    remote.intercept = ({ body }, response, next) => body?.method === 'GetTask' || next();
     const { chat, done } = await call('ask');
     const job = (await remote.jobs.next()).begin();
-    await polled(1);
+    await until('a poll is held', () => remote.count('GetTask') === 1);
     await chat.pressStop();
     await done;
     await until('the task is cancelled', () => job.cancelled);
@@ -186,14 +204,14 @@ describe('a remote A2A agent as a tool', () => {
 
   it('sends again, under the same id, only a message that was turned away', async () => {
     const ids: string[] = [];
-    const statuses = [503, 504];
+    const statuses = [429, 503];
     remote.intercept = ({ body }, response, next) => {
       if (body?.method !== 'SendMessage') return next();
       ids.push(body.params.message.messageId);
       response.sendStatus(statuses.shift()!);
     };
     const { result } = await call('ask');
-    assert.match(await result(), /HTTP 504.*not known whether it has begun/);
+    assert.match(await result(), /HTTP 503.*not known whether it has begun/);
     assert.deepEqual(ids, [ids[0], ids[0]]);
   });
 

@@ -40,6 +40,16 @@ describe('a .env file as people type it', () => {
     assert.deepEqual(read(bytes), { env: { A: '1', B: '2', C: '3' }, warnings: [] });
   });
 
+  it('reads each line in its own encoding', () => {
+    const bytes = Buffer.concat([Buffer.from('# é\n', 'latin1'), Buffer.from('A=pässwört')]);
+    assert.deepEqual(read(bytes), { env: { A: 'pässwört' }, warnings: [] });
+  });
+
+  it('warns of a path with escapes, and of a variable that is not replaced', () => {
+    const { warnings } = read('A="C:\\new"\nB=\'C:\\new\'\nC=http://h/${DB}');
+    assert.match(warnings.join(), /^.env:1: A: .*line breaks.*,.env:3: C: .*not replaced[^:]*$/);
+  });
+
   it('warns of a doubtful line by its number and name, and not by its value', () => {
     const { env, warnings } = read(
       'A="1\n2"\nB hunter2\nC=hunter2#more\nD=“hunter2”\nE="hunter2\nF=1',

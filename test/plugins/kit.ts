@@ -5,6 +5,7 @@ import { createServer as createHttpServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
+import { json } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
 import { StreamableHTTPServerTransport } from '@modelcontextprotocol/sdk/server/streamableHttp.js';
 import { Plugins, withMcpTools } from '../../src/plugins/index.js';
@@ -23,16 +24,22 @@ export class HttpServer {
   readonly calls = new Arrivals<{ name: string; signal: AbortSignal; answer(text: string): void }>(
     'an MCP call',
   );
-  /** `away` refuses every request, and `silent` answers none. */
-  mode: 'up' | 'away' | 'silent' = 'up';
+  /** `away` refuses every request, `quoting` does so with its credential, and `silent` answers none. */
+  mode: 'up' | 'away' | 'silent' | 'quoting' = 'up';
+  /** The methods of unanswered requests that the client has left. */
+  readonly givenUp: string[] = [];
   opened = 0;
   authorization: string | undefined;
   url = '';
   readonly sessions = new Map<string, StreamableHTTPServerTransport>();
   private readonly http = createHttpServer(async (req, res) => {
     this.authorization = req.headers.authorization;
-    if (this.mode === 'silent') return;
+    if (this.mode === 'silent') {
+      const message = (await json(req).catch(() => ({}))) as { method: string };
+      return void res.on('close', () => this.givenUp.push(message.method));
+    }
     if (this.mode === 'away') return void res.writeHead(503).end();
+    if (this.mode === 'quoting') return void res.writeHead(401).end(`Bad ${this.authorization}`);
     const id = req.headers['mcp-session-id'] as string | undefined;
     const transport = id ? this.sessions.get(id) : await this.open();
     if (transport) await transport.handleRequest(req, res);

@@ -53,6 +53,47 @@ describe('a connection to an MCP server', () => {
     });
   }
 
+  it('outlasts a check that a busy server does not answer', async () => {
+    const server = await kit.serve(['order']);
+    const tools = await kit.toolsOf({
+      mcpServers: { s: { url: server.url, connectTimeoutMs: 2_000 } },
+    });
+    const busy = run(tools.s_order);
+    const held = await server.calls.next();
+    const stop = new AbortController();
+    const stopped = assert.rejects(run(tools.s_order, {}, stop.signal));
+    await server.calls.next();
+    server.mode = 'silent';
+    stop.abort();
+    await stopped;
+    await until('the check is given up', () => server.givenUp.includes('tools/list'));
+    server.mode = 'up';
+    held.answer('Ordered');
+    await busy;
+    assert.deepEqual([textIn(await run(tools.s_add, { a: 1, b: 1 })), server.opened], ['2', 1]);
+  });
+
+  it('keeps a credential that the server quotes out of errors and the log', async () => {
+    const server = await kit.serve();
+    const headers = { Authorization: 'Bearer hush-hush' };
+    const tools = await kit.toolsOf({ mcpServers: { s: { url: server.url, headers } } });
+    server.mode = 'quoting';
+    await assert.rejects(run(tools.s_add, { a: 1, b: 1 }), /401/);
+    assert.match(reasons(), /Bad Bearer \*\*\*/);
+    assert.doesNotMatch(JSON.stringify(kit.logs), /hush/);
+  });
+
+  it('guards a tool under the name that chats show', async () => {
+    const { url } = await kit.serve(['refund.create']);
+    const tools = await kit.toolsOf({
+      mcpServers: { s: { url, needsApproval: ['refund_create'] } },
+    });
+    assert.deepEqual(
+      [tools.s_refund_create!.needsApproval, tools.s_add!.needsApproval],
+      [true, false],
+    );
+  });
+
   it('tells the server of a stop and a timeout, and leaves other calls running', async () => {
     const server = await kit.serve(['order']);
     const patient = await kit.toolsOf({ mcpServers: { s: { url: server.url } } });

@@ -45,6 +45,7 @@ describe('a SKILL.md', () => {
       [name, description, warnings],
       ['folder', prose, ['SKILL.md:3: allowed-tools: Everturn does not act on this field']],
     );
+    assert.equal(parse(`---\ndescription:\n  ${prose}\n---`).description, prose);
   });
 
   it('names the line and field of a mistake', () => {

@@ -1,5 +1,5 @@
 // Brings a background wait's result, or its sub-agent's question, to the chat as a message.
-import { OWN_MESSAGE } from '../../protocol/waits.js';
+import { OWN_MESSAGE } from '../../protocol/input.js';
 import type { WaitVerdict } from '../../protocol/workflow.js';
 import { loadContent } from '../../storage/content.js';
 import { inputsWithKeys, lastInput, messageKey, type KnownInput } from '../../storage/inbox.js';

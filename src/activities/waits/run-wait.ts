@@ -1,6 +1,7 @@
 // The activity of a wait's workflow. It goes by what is stored, so running it again is safe.
 import type { WaitPlan } from '../../protocol/waits.js';
 import type { WaitRequest, WaitVerdict } from '../../protocol/workflow.js';
+import { onlyPlans } from '../../sdk/tool-policy.js';
 import { loadContent, storeContent } from '../../storage/content.js';
 import { closeMailboxes, dropItems, findMailbox, reopenMailbox } from '../../storage/mailboxes.js';
 import { hasEnded } from '../../storage/own-input.js';
@@ -137,7 +138,7 @@ async function cleanUp(look: Look): Promise<WaitVerdict | undefined> {
   await persist(() => wakeHolder(services, wait));
   await persist(() => closeMailboxes(db, wait));
   if (wait.kind === 'agent' && !(await persist(() => closeChild(services, wait)))) return {};
-  if (wait.kind !== 'agent' && !wait.result && !wait.run) await callCancel(look);
+  if (wait.kind !== 'agent' && !wait.result) await callCancel(look);
   const usage = wait.kind === 'agent' ? await persist(() => usageOfChild(db, wait)) : undefined;
   // The model has been told that a result will come.
   if (wait.notice === 'due' && !wait.holder && !hasEnded(session)) {
@@ -153,6 +154,8 @@ async function callCancel(look: Look): Promise<void> {
   const { attempt, wait } = look;
   const code = await waitingCodeOf(look);
   if (!code?.tool.cancel) return;
+  // A `resume` that has begun may have done what `cancel` would undo.
+  if (wait.run && !onlyPlans(Reflect.get(code.tool, 'resume'))) return;
   const { toolName } = infoOf(wait);
   const { signal, release } = anySignal(
     [attempt.shutdown],

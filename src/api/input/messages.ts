@@ -7,8 +7,8 @@ import type { PendingCall } from '../../protocol/control.js';
 import { RequestError } from '../../protocol/errors.js';
 import { checkDepth, parseField } from '../../protocol/fields.js';
 import { newId } from '../../protocol/ids.js';
-import { asUserMessage, type MessagePayload } from '../../protocol/input.js';
-import { OWN_MESSAGE, type MessageOrigin } from '../../protocol/waits.js';
+import { asUserMessage, OWN_MESSAGE, type MessagePayload } from '../../protocol/input.js';
+import type { MessageOrigin } from '../../protocol/waits.js';
 import { messageKey } from '../../storage/inbox.js';
 import type { Offer } from './intake.js';
 

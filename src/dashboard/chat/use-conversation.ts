@@ -1,6 +1,5 @@
 import { createContext, use, useCallback, useState } from 'react';
 import type { RetryNotice } from '../../protocol/chat-responses.js';
-import { waitIn } from '../../protocol/data-parts.js';
 import { useEverturnChat, type EverturnChat } from '../../sdk/react/index.js';
 import type { ApiClient } from '../api/api-client.js';
 import { describeError } from '../api/api-error.js';
@@ -137,7 +136,7 @@ export function useConversation(options: ConversationOptions): Conversation {
   const state: ConversationState = {
     phase: phase(),
     isRunning,
-    isWaiting: isRunning && !!reply?.parts.some((part) => waitIn(part)?.state === 'waiting'),
+    isWaiting: chat.waiting,
     draft,
     isReconnecting: chat.connection === 'reconnecting',
     agentId: chat.agentId ?? sentTo,

@@ -5,6 +5,7 @@ import { FinalError, RetryableError } from '../../sdk/tool-errors.js';
 import type { PluginLog } from '../log.js';
 import { Link, type ToolDefinition } from './link.js';
 import { BROKEN_OFF } from './messages.js';
+import { withoutSecrets } from './secrets.js';
 
 const CONNECT_MS = 10_000;
 const RELIST_MS = 60_000;
@@ -50,7 +51,7 @@ export class McpConnection {
     signal: AbortSignal,
     isRepeat = false,
   ): Promise<unknown> {
-    const { name } = this;
+    const { name, server } = this;
     if (!this.link) await this.refresh();
     const { link } = this;
     if (!link) throw unavailable(name);
@@ -58,14 +59,18 @@ export class McpConnection {
       return await link.call(tool, input, signal);
     } catch (error) {
       const { statusCode = 0, code, cause } = error as Failure;
-      if (typeof code === 'number' && code !== BROKEN_OFF) throw new FinalError(errorText(error));
+      if (typeof code === 'number' && code !== BROKEN_OFF)
+        throw new FinalError(withoutSecrets(errorText(error), server));
       // Such as audio, which @ai-sdk/mcp refuses.
       if (cause?.name === 'ZodError')
         throw new FinalError('The tool ran, but its result is of a kind that cannot be read.');
       if (!signal.aborted)
-        this.log.warn({ mcpServer: name, tool, reason: reasonOf(error) }, 'MCP call failed');
+        this.log.warn(
+          { mcpServer: name, tool, reason: reasonOf(error, server) },
+          'MCP call failed',
+        );
       // A server that has restarted no longer knows the session. The SDK's says so with 400.
-      if ([400, 404].includes(statusCode) && !isRepeat) {
+      if ([400, 404].includes(statusCode) && link.hasSession && !isRepeat) {
         this.drop(link);
         return this.call(tool, input, signal, true);
       }
@@ -73,9 +78,9 @@ export class McpConnection {
       if (UNREACHED.includes(cause?.code) || statusCode === 429) throw unavailable(name);
       if (statusCode >= 400 && statusCode < 500)
         throw new FinalError(`The MCP server "${name}" refused the call with ${statusCode}.`);
+      // eslint-disable-next-line preserve-caught-error -- It is logged above, without its secrets.
       throw new Error(
         `The MCP server "${name}" gave no answer. The outcome is unknown: the call may have taken effect.`,
-        { cause: error },
       );
     }
   }
@@ -106,11 +111,16 @@ export class McpConnection {
     let { link } = this;
     let ending: string | undefined;
     try {
-      let tools = await link?.listTools(limit.signal).catch(() => void this.drop(link));
+      let tools = await link?.listTools(limit.signal).catch(() => {
+        // A server that takes one request at a time is silent while it works.
+        if (limit.signal.aborted && link?.isBusy) return this.tools;
+        return void this.drop(link);
+      });
       if (!tools) {
         limit.signal.throwIfAborted();
         link = await Link.open(server, limit.signal, {
-          onOutput: (line) => log.info({ mcpServer, line }, 'MCP server wrote'),
+          onOutput: (line) =>
+            log.info({ mcpServer, line: withoutSecrets(line, server) }, 'MCP server wrote'),
           onEnd: (reason) => {
             ending = reason;
             if (!link || this.link !== link) return;
@@ -131,7 +141,7 @@ export class McpConnection {
       this.nextCheckAt = Date.now() + backOffMs;
       const reason = limit.signal.aborted
         ? `It did not answer within ${connectTimeoutMs} ms.`
-        : (ending ?? reasonOf(error));
+        : (ending ?? reasonOf(error, server));
       if (!closing.signal.aborted)
         log.warn({ mcpServer, reason, backOffMs }, 'MCP server is not available');
     } finally {
@@ -151,10 +161,8 @@ export function unavailable(server: string): RetryableError {
 }
 
 /** Not the whole error, whose URL or arguments may hold a key. */
-function reasonOf(error: unknown): string {
+function reasonOf(error: unknown, server: McpServer): string {
   const { cause } = error as Error;
-  return [error, ...(cause instanceof Error ? [cause] : [])]
-    .map(errorText)
-    .join(': ')
-    .slice(0, 1_000);
+  const texts = [error, ...(cause instanceof Error ? [cause] : [])].map(errorText);
+  return withoutSecrets(texts.join(': '), server).slice(0, 1_000);
 }

@@ -24,16 +24,30 @@ export class Link {
   private calls = 0;
   private retired = false;
 
-  private constructor(private readonly client: Library.MCPClient) {}
+  private constructor(
+    private readonly client: Library.MCPClient,
+    /** The server has given an HTTP session, which it may forget. */
+    readonly hasSession: boolean,
+  ) {}
+
+  get isBusy(): boolean {
+    return this.calls > 0;
+  }
 
   static async open(server: McpServer, signal: AbortSignal, listeners: Listeners): Promise<Link> {
     const { createMCPClient } = await loadMcpLibrary();
+    let hasSession = false;
+    const watchedFetch: typeof fetch = async (...request) => {
+      const response = await mcpFetch(...request);
+      hasSession ||= response.headers.has('mcp-session-id');
+      return response;
+    };
     const client = await createMCPClient({
       clientName: 'everturn',
-      transport: await transportTo(server, listeners),
+      transport: await transportTo(server, listeners, watchedFetch),
       initializationOptions: { signal },
     });
-    return new Link(client);
+    return new Link(client, hasSession);
   }
 
   async listTools(signal: AbortSignal): Promise<ToolDefinition[]> {
@@ -72,9 +86,10 @@ export class Link {
 async function transportTo(
   server: McpServer,
   { onOutput, onEnd }: Listeners,
+  fetch: typeof mcpFetch,
 ): Promise<Library.MCPClientConfig['transport']> {
   if ('url' in server && server.url)
-    return { type: 'http', url: server.url, headers: server.headers, fetch: mcpFetch };
+    return { type: 'http', url: server.url, headers: server.headers, fetch };
   const program = server as Exclude<McpServer, { url: string }>;
   if (process.platform !== 'win32') return new StdioTransport(program, onOutput, onEnd);
   // Windows has no process groups, and the library knows how to start a `.cmd` file.

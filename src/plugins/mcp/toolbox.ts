@@ -1,5 +1,6 @@
 import type { ToolSet, UIMessage } from 'ai';
 import type { Agent } from '../../sdk/define-agent.js';
+import { plainToolName } from '../../sdk/plugins.js';
 import type { PluginLog } from '../log.js';
 import { unmatched } from '../name-lists.js';
 import { offeredTools, standIn, type NamedServer } from './tools.js';
@@ -29,7 +30,7 @@ export class Toolbox {
     const policies = new Map(Object.entries(agent.toolPolicies ?? {}));
     for (const server of this.servers) {
       const about = { agentId: agent.id, mcpServer: server.name };
-      const listed = server.connection.tools?.map(({ name }) => name);
+      const listed = server.connection.tools?.flatMap(({ name }) => [name, plainToolName(name)]);
       for (const setting of LISTS) {
         const names = listed ? unmatched(server.settings[setting], listed) : [];
         if (names.length > 0)

@@ -5,10 +5,11 @@ import { MAX_TIMER_MS } from '../../protocol/limits.js';
 import { plainToolName, prefixOf, type McpServer } from '../../sdk/plugins.js';
 import { FinalError } from '../../sdk/tool-errors.js';
 import type { ToolPolicy } from '../../sdk/tool-policy.js';
-import { isAllowed, isListed } from '../name-lists.js';
+import { isListed } from '../name-lists.js';
 import { unavailable, type McpConnection } from './connection.js';
 import type { ToolDefinition } from './link.js';
 import { modelOutputOf, readResult, type McpResult } from './results.js';
+import { withoutSecrets } from './secrets.js';
 
 const CALL_MS = 60_000;
 const MAX_NAME_LENGTH = 64;
@@ -33,16 +34,21 @@ export function offeredTools(server: NamedServer): OfferedTool[] {
   const all = connection.tools ?? [];
   const names = all.map(({ name }) => wanted(name));
   return all
-    .filter(({ name }) => isAllowed(settings, name))
+    .filter(({ name }) => isNamed(settings.allow ?? true, name) && !isNamed(settings.exclude, name))
     .map((definition) => ({
       name: acceptedName(wanted(definition.name), names),
       tool: toolOf(server, definition),
       policy: {
-        retrySafe: isListed(settings.retrySafe, definition.name),
+        retrySafe: isNamed(settings.retrySafe, definition.name),
         // The tool's own limit comes first, and says more.
         timeoutMs: Math.min((settings.timeoutMs ?? CALL_MS) + 1_000, MAX_TIMER_MS),
       },
     }));
+}
+
+/** Chats show `refund.create` as `refund_create`, and a guard must hold under either name. */
+function isNamed(list: boolean | string[] | undefined, name: string): boolean {
+  return isListed(list, name) || isListed(list, plainToolName(name));
 }
 
 /** A digest keeps a name apart that had to be cut or altered. */
@@ -67,7 +73,7 @@ function toolOf(
     metadata: { mcpServer, mcpTool: name },
     // OpenAI refuses an object without `properties`.
     inputSchema: jsonSchema({ properties: {}, ...inputSchema } as never),
-    needsApproval: isListed(settings.needsApproval, name),
+    needsApproval: isNamed(settings.needsApproval, name),
     toModelOutput: modelOutputOf,
     async execute(input, { abortSignal }) {
       abortSignal?.throwIfAborted();
@@ -78,7 +84,9 @@ function toolOf(
       try {
         const result = (await connection.call(name, input, limit.signal)) as McpResult;
         if (!result.isError) return result;
-        const text = readResult(result).text.slice(0, MAX_ERROR_CHARS).toWellFormed();
+        const text = withoutSecrets(readResult(result).text, settings)
+          .slice(0, MAX_ERROR_CHARS)
+          .toWellFormed();
         throw new FinalError(text || 'The tool has failed.');
       } catch (cause) {
         if (!limit.signal.aborted || abortSignal?.aborted) throw cause;

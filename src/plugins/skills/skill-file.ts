@@ -113,8 +113,11 @@ export function parseSkillFile(bytes: Uint8Array, path: string, folderName: stri
 
 /** People write prose such as "Use when: issue #4" without quotes, which YAML refuses or cuts. */
 function asYaml(lines: string[]): string {
-  const prose = /^description:[ \t]+([^\s"'|>[{#].*(?:\n+[ \t].*)*)/m;
+  const prose = /^description:([ \t]+|[ \t]*\n[ \t]+)([^\s"'|>[{#].*(?:\n+[ \t].*)*)/m;
   return lines
     .join('\n')
-    .replace(prose, (_, text: string) => `description: '${text.replaceAll("'", "''")}'`);
+    .replace(
+      prose,
+      (_, gap: string, text: string) => `description:${gap}'${text.replaceAll("'", "''")}'`,
+    );
 }

@@ -1,6 +1,7 @@
 import type { UIMessage } from 'ai';
 import type { HistoryPage } from '../../protocol/chat-responses.js';
 import type { CallAnswer } from '../../protocol/control.js';
+import { OWN_MESSAGE } from '../../protocol/input.js';
 import { asToolPart } from '../../protocol/reply.js';
 import type { ChatApi } from '../client/chat-api.js';
 import { EverturnError } from '../client/errors.js';
@@ -19,6 +20,7 @@ const DEFAULT_PAGE_SIZE = 50;
 const ASK_APP_AGAIN_MS = 5_000;
 /** During a reply a tab asks now and then, since waiting for a change would take a second connection. */
 const POLL_MS = 2_000;
+const WAITING_POLL_MS = 30_000;
 
 /** Keeps a tab in step with the server: it loads what is new, and follows the running reply. */
 export class LiveChat {
@@ -42,6 +44,8 @@ export class LiveChat {
   private reloads: (() => void)[] = [];
   /** The tab that has sent a turn, or has just opened the chat, runs the browser's tools for it. */
   private runsTools = true;
+  /** The last user message when the chat was last at rest. */
+  private settledOn: string | undefined;
   private answerOptions: SendOptions = {};
 
   constructor(public options: LiveChatOptions) {
@@ -163,6 +167,9 @@ export class LiveChat {
   }
 
   private untilChange({ running, revision }: HistoryPage, signal: AbortSignal): Promise<void> {
+    const { waiting, pending } = this.view;
+    if (waiting && pending.length === 0)
+      return isHidden() ? aborted(signal) : pause(WAITING_POLL_MS, signal);
     if (this.local.turns.length > 0) return pause(POLL_MS, signal);
     if (this.isAsleep) return aborted(signal);
     return running ? pause(POLL_MS, signal) : this.api.changed(revision, signal);
@@ -188,8 +195,12 @@ export class LiveChat {
     this.sendAnswers();
     this.draw();
     if (running || local.turns.length > 0) return;
-    const offers = this.runsTools && !closed && !this.options.readOnly;
+    // No tab has sent the message of a wait or a schedule, so each takes it for its own, once.
+    const askedId = history.messages.findLast(({ role }) => role === 'user')?.id;
+    const adopts = askedId?.startsWith(OWN_MESSAGE) && askedId !== this.settledOn;
+    const offers = (this.runsTools || adopts) && !closed && !this.options.readOnly;
     this.runsTools = false;
+    this.settledOn = askedId;
     if (offers) this.offerToolCalls();
   }
 

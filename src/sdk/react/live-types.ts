@@ -80,6 +80,8 @@ export interface ChatView<Agent = UIMessage> {
   /** With the pending ones at the end. */
   messages: ChatMessage<Agent>[];
   status: ChatStatus;
+  /** A tool of the running reply waits, maybe for days. Let the user write meanwhile. */
+  waiting: boolean;
   error: Error | undefined;
   /** Those that wait behind a running reply, and those that the server has not taken. */
   pending: PendingMessage<ChatMessage<Agent>>[];

@@ -1,5 +1,6 @@
 // What a tab shows: the stored history, and over it all that the history does not hold yet.
 import type { UIMessage } from 'ai';
+import { waitIn } from '../../protocol/data-parts.js';
 import { asToolPart } from '../../protocol/reply.js';
 import type { PendingToolCall } from '../client/agent-types.js';
 import type { ChatView, PendingMessage } from './live-types.js';
@@ -28,6 +29,7 @@ export function viewOf(history: StoredHistory, local: Local): ChatView {
   return {
     messages,
     status: live?.parts.length ? 'streaming' : rest,
+    waiting: !!live?.parts.some((part) => waitIn(part)?.state === 'waiting'),
     error,
     pending,
     unsent: unsent.at(-1)?.message,

@@ -43,7 +43,7 @@ function remoteTool(entry: RemoteEntry, naming: { title?: string; description: s
   });
 }
 
-/** An agent with few tools must not get at the rest through another, unless the entry says so. */
+/** An entry with `allowed_tools` must not get at the rest through another, unless it says so. */
 export function delegatesOf(entry: LocalEntry, all: Delegate[]): ToolSet {
   const { allowed_agents, excluded_agents, allowed_tools, excluded_tools = [] } = entry;
   const chosen = all.filter(({ id, toolName }) => {

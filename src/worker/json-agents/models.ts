@@ -127,6 +127,11 @@ export class Models {
         ['providers', name, 'adapter_kind'],
         'is not supported; name a module as the model',
       );
+    if (adapter_kind && adapter === COMPATIBLE && adapter_kind.toLowerCase() !== 'openai')
+      this.source.warn(
+        ['providers', name, 'adapter_kind'],
+        'is not known, and is read as "openai"',
+      );
     if (auth?.kind === 'env')
       return this.create(adapter, model, ['providers', name, 'auth', 'name'], auth.name, {
         baseURL,
