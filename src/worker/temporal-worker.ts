@@ -16,6 +16,12 @@ const WORKFLOW_BUNDLE = fileURLToPath(new URL('../workflows.bundle.js', import.m
 /** Time for cancelled activities to hand over, after the grace time. */
 const HAND_OVER_MS = 5_000;
 
+/**
+ * The SDK cuts off workflow code after 5 s by the clock, and Node then aborts the process. Ours
+ * never loops, so that would only hit a worker which was paused. The SDK's types lack the option.
+ */
+const NO_DEADLOCK_LIMIT = { isolateExecutionTimeout: '24h' };
+
 export interface TemporalWorkerSettings extends WorkerSettings {
   /** Makes the worker in place of `Worker.create`. It brings its own connection. */
   createWorker?: (options: WorkerOptions & { activities: Activities }) => Promise<Worker>;
@@ -84,6 +90,7 @@ export async function createTemporalWorker(
     maxHeartbeatThrottleInterval: Math.min(500, settings.heartbeatTimeoutMs / 10),
     shutdownGraceTime: settings.shutdownGraceMs,
     shutdownForceTime: settings.shutdownGraceMs + HAND_OVER_MS,
+    ...NO_DEADLOCK_LIMIT,
   } satisfies WorkerOptions;
   if (settings.createWorker) return settings.createWorker(options);
 
