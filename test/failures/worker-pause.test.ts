@@ -4,7 +4,7 @@ import { packageFile } from '../../src/cli/package-files.js';
 
 // In a process of its own, because it installs Temporal's runtime.
 const SCRIPT = `
-  import { compileWorkerOptions } from '@temporalio/worker/lib/worker-options.js';
+  import { compileWorkerOptions } from '@temporalio/worker/lib/worker-options';
   import { Runtime } from '@temporalio/worker';
   import { createTemporalWorker } from './dist/worker/temporal-worker.js';
   const settings = { heartbeatTimeoutMs: 1, shutdownGraceMs: 1, createWorker: (options) => options };

@@ -34,6 +34,8 @@ export async function startToolServer(onCall: (call: ToolCall) => unknown) {
     res.on('close', () => (call.aborted = !res.writableEnded));
     onCall(call);
   });
+  // A worker that wakes from a freeze would send on a socket that has been closed meanwhile.
+  server.keepAliveTimeout = 0;
   await once(server.listen(0, '127.0.0.1'), 'listening');
   return {
     url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
