@@ -79,7 +79,9 @@ async function start(
   if (!found && !wait.hasChild) await insertSession(db, fresh);
   const child = found ?? (await findSession(db, fresh));
   if (!child) return { result: { errorText: "The agent's session has been deleted." } };
-  await changeWait(db, wait, {}, { $set: { hasChild: true } });
+  // A cancellation that came before the child existed has found nothing to stop.
+  if (!(await changeWait(db, wait, { state: 'open' }, { $set: { hasChild: true } })))
+    return void (await closeChild(services, wait));
 
   const { clientData } = await loadContent<WaitingCall>(db, wait.call);
   const input = messageInput(child, { id: waitId, text: prompt, claimsJson, clientData });

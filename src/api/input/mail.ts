@@ -35,7 +35,8 @@ export async function post(
   for (;;) {
     const all = await find();
     const repeated = key !== undefined && all.find(({ keys }) => keys.includes(key));
-    if (repeated) return repeated;
+    // Here and below, an earlier try may have stored its item and died before it told the wait.
+    if (repeated) return nudgeWait(services, repeated).then(() => repeated);
     const open = all.filter(mayTakeMore);
     const session = open[0] && (await findSession(db, open[0]));
     if (!session || hasEnded(session)) return refuse(gone);
@@ -51,6 +52,7 @@ export async function post(
       return mailbox;
     }
     if (Date.now() > deadline) {
+      await nudgeWait(services, open[0]!);
       const cause = 'The tool has not yet read what was sent before. Send this again later.';
       return refuse(new RequestError('too_many_waiting', cause));
     }
