@@ -12,16 +12,28 @@ const LANES = [
   ['test/control', 'test/loop', 'test/sandbox'],
   ['test/waits', 'test/plugins', 'test/json', 'test/a2a'],
 ];
-/** These start many processes or move much data. `--long` runs them, and nothing else does. */
+/**
+ * These start many processes or move much data. `--long` runs them, and nothing else does.
+ * Only two lanes: many of them shorten the heartbeat timeout, which a starved worker then misses.
+ */
 const LONG_LANES = [
-  ['test/setup', 'test/upgrades', 'test/kit/runners.test.ts'],
-  ['test/failures/sizes.test.ts', 'test/time', 'test/waits/crash.test.ts'],
   [
+    'test/setup',
+    'test/upgrades',
+    'test/kit/runners.test.ts',
+    'test/failures/sizes.test.ts',
+    'test/time',
+    'test/examples',
+  ],
+  [
+    'test/failures/worker-crash.test.ts',
     'test/failures/hook-crash.test.ts',
     'test/failures/worker-freeze.test.ts',
+    'test/failures/deploy.test.ts',
+    'test/waits/crash.test.ts',
     'test/plugins/crash.test.ts',
+    'test/sandbox/hosts.test.ts',
   ],
-  ['test/failures/deploy.test.ts', 'test/sandbox/hosts.test.ts', 'test/examples'],
 ];
 
 await prepare();

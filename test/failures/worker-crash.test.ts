@@ -174,23 +174,28 @@ describe('after kill -9 of a worker', () => {
     const temporal = await startProxy(stack.services.temporalAddress);
     await crash({ TEMPORAL_ADDRESS: temporal.address });
     const [calling, inTool, ending] = [stack.chat(), stack.chat(), stack.chat()];
-    const done = [calling.say('calling')];
-    const callingStep = await stack.model.next();
-    done.push(inTool.say('in a tool'));
-    (await stack.model.next()).toolCall('lookup', {}).finish();
+    // Answered by content: on a busy machine Temporal gives an attempt up, and the next asks again.
+    let release;
+    const blocked = new Promise((resolve) => (release = resolve));
+    const promptOf = (call) => call.messages[0].text;
+    stack.model.answer(async (call) => {
+      if (promptOf(call) === 'in a tool') return call.toolCall('lookup', {}).finish();
+      await blocked;
+      (promptOf(call) === 'calling' ? call.toolCall('order', {}) : call.text('The end')).finish();
+    });
+    const done = [calling.say('calling'), inTool.say('in a tool'), ending.say('ending')];
     const tool = await stack.tools.next();
-    done.push(ending.say('ending'));
-    const endingStep = await stack.model.next();
+    await until('all three have asked', () => new Set(stack.model.all.map(promptOf)).size === 3);
 
     temporal.block();
-    callingStep.toolCall('order', {}).finish();
+    release();
     tool.return('found');
-    endingStep.text('The end').finish();
     await Promise.all([done[2], inTool.seesChunk('tool-output-available')]);
     await until(
       'the step is stored',
       async () => (await documentsOf(stack, calling)).inputs[0]?.segmentCount === 1,
     );
+    const askedBefore = stack.model.all.length;
     stack.tools.answer((call) => call.return('ordered'));
     stack.model.answer((call) => call.text('Done').finish());
     await crash();
@@ -203,7 +208,7 @@ describe('after kill -9 of a worker', () => {
     );
     assert.deepEqual(
       stack.model.all
-        .slice(3)
+        .slice(askedBefore)
         .map((call) => linesOf(call).at(-1))
         .sort(),
       ['tool: found', 'tool: ordered', 'user: next'],
