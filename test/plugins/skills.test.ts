@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import { symlinkSync } from 'node:fs';
+import { openSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseSkillFile } from '../../src/plugins/skills/skill-file.js';
 import { commandOf } from '../../src/sdk/sandbox-tools.js';
@@ -148,13 +148,15 @@ describe('a folder of skills', () => {
     const { run_skill_script: tool } = await kit.toolsOf({ skills: folder, sandbox: {} });
     const env = { PATH: process.env.PATH, TMPDIR: kit.folderWith({}) };
     for (const path of ["it's $(here).sh", 'marked.sh', 'wide.sh']) {
-      const { command, stdin: input } = await commandOf(tool!, {
+      const { command, stdin } = await commandOf(tool!, {
         skill: 'a',
         path,
         args: ["'; $HOME", ''],
       });
+      // A file, as in a sandbox: once the skill is unpacked, the command leaves its input unread.
+      const input = openSync(join(kit.folderWith({ stdin }), 'stdin'), 'r');
       assert.equal(
-        execFileSync('bash', ['--norc', '-c', command], { input, env, encoding: 'utf8' }),
+        execFileSync('bash', ['--norc', '-c', command], { stdio: [input], env, encoding: 'utf8' }),
         "['; $HOME][]helped",
       );
     }

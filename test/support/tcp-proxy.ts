@@ -5,6 +5,7 @@ import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
 export async function startProxy(target: string) {
   const sockets = new Set<Socket>();
   let blocked: ((data: Buffer) => boolean) | undefined;
+  let delayed: { trigger: (data: Buffer) => boolean; held: (pass: () => void) => void } | undefined;
   const proxy = {
     /** `target` with the proxy's port. */
     address: '',
@@ -14,6 +15,9 @@ export async function startProxy(target: string) {
     block(trigger: (data: Buffer) => boolean = () => true) {
       blocked = trigger;
     },
+    /** Holds back the next data for which `trigger` holds. Resolves to what lets it pass. */
+    delay: (trigger: (data: Buffer) => boolean) =>
+      new Promise<() => void>((held) => (delayed = { trigger, held })),
     /** Drops the open connections and lets new ones through. */
     mend() {
       blocked = undefined;
@@ -40,6 +44,11 @@ export async function startProxy(target: string) {
     }
     service.pipe(client);
     client.on('data', (data) => {
+      if (delayed?.trigger(data)) {
+        service.cork();
+        delayed.held(() => service.uncork());
+        delayed = undefined;
+      }
       proxy.hit ||= blocked?.(data) ?? false;
       if (!proxy.hit) service.write(data);
     });

@@ -3,6 +3,7 @@ import { post } from '../control/kit.js';
 import { chunksOf, toolsOf } from '../support/chat.js';
 import { runsOf, sessionIdOf } from '../support/inspect.js';
 import { useStack } from '../support/stack.js';
+import { startProxy } from '../support/tcp-proxy.js';
 import { until } from '../support/until.js';
 import {
   AGENTS_FILE,
@@ -96,6 +97,40 @@ describe('waits and sub-agents through failures', () => {
     const ofParent = { 'parent.sessionId': await sessionIdOf(chat) };
     assert.equal(await stack.mongo.collection('sessions').countDocuments(ofParent), 1);
     await chat.assertViewsAgree();
+  });
+
+  it('give no work to a child whose session is stored after the user has stopped', async () => {
+    const mongo = await startProxy(
+      new URL(stack.mongo.databaseName, stack.services.mongodbUri).href,
+    );
+    await stack.worker.kill();
+    await stack.startWorker({ MONGODB_URI: mongo.address });
+    stack.afterTest(async () => {
+      await stack.worker.kill();
+      mongo.close();
+      await stack.startWorker();
+    });
+    const inserting = mongo.delay((data) => data.includes('insert') && data.includes('sub-agent'));
+    const chat = stack.chat('boss');
+    const done = chat.say(calling(['leaf', { prompt: 'Go' }]));
+    const pass = await inserting;
+    const sessionId = await sessionIdOf(chat);
+    const isWait = (state: object) => stack.mongo.collection('waits').findOne({ sessionId, state });
+    await chat.pressStop();
+    await until('the wait is cancelled', () => isWait({ $ne: 'open' }));
+    pass();
+    await done;
+    const child = await until('the child is closed', () =>
+      stack.mongo
+        .collection('sessions')
+        .findOne({ 'parent.sessionId': sessionId, closedAt: { $ne: null } }),
+    );
+    await until('the wait is over', () => isWait({ $eq: 'spent' }));
+    const inputs = stack.mongo.collection('inputs').find({ sessionId: child.sessionId });
+    assert.deepEqual(
+      [(await inputs.toArray()).map(({ kind }) => kind), stack.model.all.map(({ model }) => model)],
+      [['close'], ['boss']],
+    );
   });
 
   it('go on in a new run when a long wait has filled the history', async () => {

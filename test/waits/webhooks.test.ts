@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { createHmac } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
+import { sessionIdOf } from '../support/inspect.js';
 import { assertRefused, call, mint } from '../support/sessions.js';
 import { until } from '../support/until.js';
 import {
@@ -218,6 +219,26 @@ describe('webhooks', () => {
       }
       await done;
       assert.deepEqual(resultsOf(chat.reply), [{ type: 'hook', payloads: [1, 2] }]);
+    });
+
+    it('hear of a repeated request whose first try died after storing its payload', async () => {
+      const { chat, done, post } = await openHook({ name: 'rating', count: 2 });
+      const keyed = (key: string) => ({ headers: { 'Idempotency-Key': key } });
+      await post('rating', 1, keyed('a'));
+      const sessionId = await sessionIdOf(chat);
+      const wakeAt = { $gt: new Date(Date.now() + 3_600_000) };
+      await until('the wait sleeps again', () =>
+        stack.mongo.collection('waits').findOne({ sessionId, wakeAt }),
+      );
+      const mailboxes = stack.mongo.collection('mailboxes');
+      const { items } = (await mailboxes.findOne({ sessionId }))!;
+      await mailboxes.updateOne(
+        { sessionId },
+        { $set: { received: 2, keys: ['a', 'b'], items: [items[0], { ...items[0], seq: 1 }] } },
+      );
+      assert.equal((await post('rating', 1, keyed('b'))).status, 202);
+      await done;
+      assert.deepEqual(resultsOf(chat.reply), [{ type: 'hook', payloads: [1, 1] }]);
     });
   });
 });
