@@ -20,7 +20,8 @@ import { TestWorker } from './test-worker.js';
 import { Timeline } from './timeline.js';
 import { watched, type HookCall } from './watched-agents.js';
 
-const DEFAULT_TIMEOUT_MS = 20_000;
+/** On a busy CI machine, the first test on a cold server can take a third of this. */
+const DEFAULT_TIMEOUT_MS = 60_000;
 
 /** The services, the API and the worker of one kit. */
 export class Installation {

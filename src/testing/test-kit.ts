@@ -27,7 +27,7 @@ export interface TestKitOptions extends ServiceOptions {
   model?: MockModel;
   /** True leaves the agents' models as they are. */
   keepModels?: boolean;
-  /** How long the kit waits for anything, in real time. Default: 20 seconds. */
+  /** How long the kit waits for anything, in real time. Default: 1 minute. */
   timeoutMs?: number;
   /** As in docs/settings.md, by names such as `maxRunEvents`. */
   settings?: Partial<Omit<ApiSettings & WorkerSettings, OwnSetting>>;

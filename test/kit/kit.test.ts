@@ -51,7 +51,7 @@ const shop = defineAgent({
 const other = defineAgent({ id: 'other', model: 'nobody/nothing' });
 
 describe('the test kit', () => {
-  const kit = useKit({ agents: [shop, other], timeoutMs: 10_000 });
+  const kit = useKit({ agents: [shop, other] });
   afterEach(() => charges.reset());
 
   it('runs a turn with a tool, and shows its reply, chunks, history, state and hooks', async () => {

@@ -8,7 +8,9 @@ export function useKit(options: TestKitOptions) {
     // The first start on a machine installs the servers.
     this.timeout(600_000);
     const { mongodbUri, redisUrl } = await sharedServices();
-    kit = await startTestKit({ mongodbUri, redisUrl, testServer: TEST_SERVER, ...options });
+    // Under mocha's own limit, so that the kit gets to say what it has waited for.
+    const defaults = { mongodbUri, redisUrl, testServer: TEST_SERVER, timeoutMs: 50_000 };
+    kit = await startTestKit({ ...defaults, ...options });
   });
   afterEach(() => kit?.reset());
   after(() => kit?.stop());
