@@ -8,9 +8,9 @@ import { handOverToNode, run, say } from './lib/project.js';
 const MOCHA = 'node_modules/mocha/bin/mocha.js';
 /** Tests mostly wait, so they run in lanes side by side, each on services of its own. */
 const LANES = [
-  ['test/failures', 'test/kit', 'test/in-process'],
+  ['test/failures', 'test/in-process', 'test/client', 'test/trigger'],
   ['test/control', 'test/loop', 'test/sandbox'],
-  ['test/waits', 'test/plugins', 'test/json', 'test/a2a'],
+  ['test/waits', 'test/plugins', 'test/json'],
 ];
 /**
  * These start many processes or move much data. `--long` runs them, and nothing else does.
@@ -20,7 +20,9 @@ const LONG_LANES = [
   [
     'test/setup',
     'test/upgrades',
-    'test/kit/runners.test.ts',
+    'test/kit',
+    'test/in-process/both-worlds.test.ts',
+    'test/docs',
     'test/failures/sizes.test.ts',
     'test/time',
     'test/examples',
@@ -30,6 +32,9 @@ const LONG_LANES = [
     'test/failures/hook-crash.test.ts',
     'test/failures/worker-freeze.test.ts',
     'test/failures/deploy.test.ts',
+    'test/failures/outages.test.ts',
+    'test/page/outages.test.ts',
+    'test/a2a',
     'test/waits/crash.test.ts',
     'test/plugins/crash.test.ts',
     'test/sandbox/hosts.test.ts',

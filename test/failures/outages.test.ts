@@ -236,7 +236,8 @@ describe('when a service goes away', () => {
   });
 
   it("Redis's data and the worker together: the viewer is cut off, never shown a mix", async () => {
-    const chat = stack.chat();
+    // The two kills use up two retries, and a worker that stalls on a busy machine a further one.
+    const chat = stack.chat('tenacious');
     const broken = chat.say('Capital?');
     (await stack.model.next()).text('Lost words');
     await chat.sees('Lost words');

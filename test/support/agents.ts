@@ -143,6 +143,7 @@ export default [
     model: compatible('main'),
     stopWhen: stepCountIs(1000),
   }),
+  defineAgent({ ...common, id: 'tenacious', model: compatible('main'), maxRetries: 20 }),
   defineAgent({ ...common, id: 'napper', model: compatible('main'), turnTimeout: 100 }),
   defineAgent({
     ...common,
