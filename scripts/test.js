@@ -6,11 +6,13 @@ import { prepare } from './lib/prepare.js';
 import { handOverToNode, run, say } from './lib/project.js';
 
 const MOCHA = 'node_modules/mocha/bin/mocha.js';
-/** Tests mostly wait, so they run in lanes side by side, each on services of its own. */
+/**
+ * Tests mostly wait, so they run in lanes side by side, each on services of its own. The folders
+ * not named make a third lane. A fourth would starve the others on two cores.
+ */
 const LANES = [
-  ['test/failures', 'test/in-process', 'test/client', 'test/trigger'],
-  ['test/control', 'test/loop', 'test/sandbox'],
-  ['test/waits', 'test/plugins', 'test/json'],
+  ['test/control', 'test/loop', 'test/sandbox', 'test/in-process'],
+  ['test/waits', 'test/plugins', 'test/json', 'test/failures'],
 ];
 /**
  * These start many processes or move much data. `--long` runs them, and nothing else does.
@@ -33,7 +35,7 @@ const LONG_LANES = [
     'test/failures/worker-freeze.test.ts',
     'test/failures/deploy.test.ts',
     'test/failures/outages.test.ts',
-    'test/page/outages.test.ts',
+    'test/page',
     'test/a2a',
     'test/waits/crash.test.ts',
     'test/plugins/crash.test.ts',

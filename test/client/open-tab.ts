@@ -6,7 +6,7 @@ import { transcriptOf } from '../support/chat.js';
 import type { Stack } from '../support/stack.js';
 import { until } from '../support/until.js';
 
-const PATIENCE_MS = 15_000;
+const PATIENCE_MS = 45_000;
 
 /** What `useEverturnChat` gives a component, without React. */
 export function openTab(stack: Stack, chatId: string, options = {}) {

@@ -39,8 +39,7 @@ describe('a deploy', () => {
     assert.deepEqual([toolsOf(ordering.reply)[0]?.output, stack.model.all.length], ['ordered', 3]);
   });
 
-  it('hands a step over ten times without using up its retries, with progress or without', async function () {
-    this.timeout(120_000);
+  it('hands a step over ten times without using up its retries, with progress or without', async () => {
     await deploy(NO_GRACE);
     const chat = stack.chat();
     const done = chat.say('Count');

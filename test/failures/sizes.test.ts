@@ -60,8 +60,7 @@ describe('large things', () => {
     await chat.assertViewsAgree();
   });
 
-  it('a history of 50 MB works, sent whole by the stock client and read cold by a worker', async function () {
-    this.timeout(120_000);
+  it('a history of 50 MB works, sent whole by the stock client and read cold by a worker', async () => {
     stack.model.answer((call) => call.text('Noted').finish());
     const chat = stack.chat();
     const messages = Array.from({ length: 10 }, (_, index) =>

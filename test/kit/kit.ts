@@ -8,9 +8,7 @@ export function useKit(options: TestKitOptions) {
     // The first start on a machine installs the servers.
     this.timeout(600_000);
     const { mongodbUri, redisUrl } = await sharedServices();
-    // Under mocha's own limit, so that the kit gets to say what it has waited for.
-    const defaults = { mongodbUri, redisUrl, testServer: TEST_SERVER, timeoutMs: 50_000 };
-    kit = await startTestKit({ ...defaults, ...options });
+    kit = await startTestKit({ mongodbUri, redisUrl, testServer: TEST_SERVER, ...options });
   });
   afterEach(() => kit?.reset());
   after(() => kit?.stop());

@@ -24,8 +24,7 @@ const FAKE_MICROMAMBA = `${RECORD_CALL}
 
 const FAKE_DOCKER = `${RECORD_CALL} if (args.includes('up')) { ${FAKE_REDIS} }`;
 
-describe('finding a service', function () {
-  this.timeout(60_000);
+describe('finding a service', () => {
   let box: Sandbox;
   beforeEach(() => (box = new Sandbox()));
   afterEach(() => box.dispose());

@@ -27,8 +27,7 @@ describe("the app's own workflows as tools", () => {
   useQuietRuntime();
   let stop: () => Promise<void>;
 
-  before(async function () {
-    this.timeout(120_000);
+  before(async () => {
     const connection = await NativeConnection.connect({ address: stack.services.temporalAddress });
     const worker = await Worker.create({
       connection,

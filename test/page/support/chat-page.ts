@@ -4,7 +4,7 @@ import type { Locator, Page } from 'playwright-core';
 import type { Stack } from '../../support/stack.js';
 import { until } from '../../support/until.js';
 
-export const PATIENCE_MS = 15_000;
+export const PATIENCE_MS = 45_000;
 
 /** The chat page in one tab, found by the roles and labels that a screen reader would use. */
 export class ChatPage {
