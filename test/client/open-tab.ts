@@ -4,9 +4,7 @@ import { commandsOf } from '../../src/sdk/react/commands.js';
 import { LiveChat } from '../../src/sdk/react/live-chat.js';
 import { transcriptOf } from '../support/chat.js';
 import type { Stack } from '../support/stack.js';
-import { until } from '../support/until.js';
-
-const PATIENCE_MS = 45_000;
+import { PATIENCE_MS, until } from '../support/until.js';
 
 /** What `useEverturnChat` gives a component, without React. */
 export function openTab(stack: Stack, chatId: string, options = {}) {

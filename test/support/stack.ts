@@ -53,6 +53,10 @@ export class Stack {
     return this.api.url;
   }
 
+  get mongodbUri() {
+    return this.env.MONGODB_URI!;
+  }
+
   get logs() {
     return this.processes.flatMap(({ lines }) => lines);
   }

@@ -1,5 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
+/** How long a page or a tab may take to show something. */
+export const PATIENCE_MS = 45_000;
+
 /** Polls until `check` gives something truthy, and returns it. */
 export async function until<T>(what: string, check: () => T | Promise<T>, timeoutMs = 60_000) {
   const deadline = Date.now() + timeoutMs;

@@ -1,15 +1,15 @@
 import assert from 'node:assert/strict';
-import { EventEmitter, once } from 'node:events';
 import { tool } from 'ai';
 import { defineAgent } from 'everturn';
 import { callTool } from 'everturn/testing';
 import { z } from 'zod';
 import { useKit } from '../kit/kit.js';
+import { Arrivals } from '../support/arrivals.js';
 
-const calls = new EventEmitter();
+const calls = new Arrivals<void>('the call that hangs');
 const hang = tool({
   inputSchema: z.object({}),
-  execute: () => new Promise<string>(() => calls.emit('begun')),
+  execute: () => new Promise<string>(() => calls.arrive()),
 });
 const agent = defineAgent({ id: 'stuck', model: 'nobody/nothing', tools: { hang } });
 
@@ -18,7 +18,8 @@ describe('a skip beside a tool that hangs', () => {
 
   it('gives up after `timeoutMs`, and names what it has waited for', async () => {
     kit().model.script(callTool('hang'));
-    await Promise.all([once(calls, 'begun'), kit().chat(agent).post('Go')]);
+    await kit().chat(agent).post('Go');
+    await calls.next();
     await assert.rejects(kit().skip('1d'), /Gave up after 15000 ms.*a tool call in the workflow/);
   });
 });

@@ -100,9 +100,7 @@ describe('waits and sub-agents through failures', () => {
   });
 
   it('give no work to a child whose session is stored after the user has stopped', async () => {
-    const mongo = await startProxy(
-      new URL(stack.mongo.databaseName, stack.services.mongodbUri).href,
-    );
+    const mongo = await startProxy(stack.mongodbUri);
     await stack.worker.kill();
     await stack.startWorker({ MONGODB_URI: mongo.address });
     stack.afterTest(async () => {

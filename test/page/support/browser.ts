@@ -3,7 +3,8 @@ import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { chromium, type Browser, type BrowserContextOptions } from 'playwright-core';
 import type { Stack } from '../../support/stack.js';
-import { ChatPage, PATIENCE_MS } from './chat-page.js';
+import { PATIENCE_MS } from '../../support/until.js';
+import { ChatPage } from './chat-page.js';
 
 const COMMANDS = ['chromium', 'chromium-browser', 'google-chrome', 'google-chrome-stable'];
 

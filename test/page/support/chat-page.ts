@@ -2,9 +2,7 @@ import assert from 'node:assert/strict';
 import { isDeepStrictEqual } from 'node:util';
 import type { Locator, Page } from 'playwright-core';
 import type { Stack } from '../../support/stack.js';
-import { until } from '../../support/until.js';
-
-export const PATIENCE_MS = 45_000;
+import { PATIENCE_MS, until } from '../../support/until.js';
 
 /** The chat page in one tab, found by the roles and labels that a screen reader would use. */
 export class ChatPage {
