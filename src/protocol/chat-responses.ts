@@ -76,7 +76,7 @@ export const messageSchema = z.object({
 
 export const dateSchema = z.iso.datetime();
 
-const agentSummarySchema = z.object({
+export const agentSummarySchema = z.object({
   id: z.string(),
   /** `raw` is a `defineSession` handler, which has no model. */
   kind: z.enum(['chat', 'raw']),

@@ -89,6 +89,8 @@ const runSchema = z.object({
   status: z.string(),
   startedAt: dateSchema,
   endedAt: dateSchema.nullable(),
+  /** Its page in Temporal's Web UI, when that address is set. */
+  url: z.string().optional(),
 });
 export type Run = z.infer<typeof runSchema>;
 
