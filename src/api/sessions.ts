@@ -23,6 +23,12 @@ export async function requireDetails(db: Database, call: Named): Promise<Session
   return (await findDetails(db, name)) ?? noSuchSession();
 }
 
+/** What a `useChat` path names: a chat id, or the session's own id, since a sub-agent's has no other. */
+export function chatNamedBy(call: Pick<Call, 'req' | 'chatId'>): string {
+  const name = String(call.req.params.chat);
+  return /^session_\w+$/.test(name) ? name : call.chatId;
+}
+
 export function closedError(session: SessionRecord): RequestError {
   return new RequestError('session_closed', 'The session is closed. Start a new one.', {
     closedReason: closedReasonOf(session),

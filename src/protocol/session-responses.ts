@@ -96,6 +96,14 @@ export type Run = z.infer<typeof runSchema>;
 
 export const runListSchema = z.object({ data: z.array(runSchema) });
 
+export const stateSchema = z.object({
+  /** Absent until a turn has stored one. */
+  state: z.unknown().optional(),
+  /** The fields that clients see. */
+  sharedFields: z.array(z.string()),
+});
+export type StoredState = z.infer<typeof stateSchema>;
+
 export const exportSchema = z.object({
   version: z.literal(1),
   session: sessionSchema,

@@ -85,6 +85,7 @@ describe('the OpenAPI document', () => {
         '/transcript?limit=1',
         '/runs',
         '/usage',
+        '/state',
         '/export',
         '/waits',
         '/schedules',

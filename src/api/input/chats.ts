@@ -8,7 +8,7 @@ import {
 import { within } from '../../storage/database.js';
 import { messageKey, type KnownInput } from '../../storage/inbox.js';
 import type { SessionRecord, TurnRecord } from '../../storage/records.js';
-import { findSession, insertSession, newSession } from '../../storage/sessions.js';
+import { findSession, insertSession, newSession, sessionName } from '../../storage/sessions.js';
 import { findTurn } from '../../storage/turns.js';
 import { claimsJsonOf, type Caller } from '../access/caller.js';
 import type { ApiContext } from '../context.js';
@@ -134,11 +134,8 @@ export class Chats {
   }
 
   private async find(chat: ChatRef): Promise<SessionRecord | undefined> {
-    const { caller, agentId, chatId: externalId } = chat;
-    const session = await findSession(this.context.services.db, {
-      tenant: caller.tenant,
-      externalId,
-    });
+    const { caller, agentId, chatId } = chat;
+    const session = await findSession(this.context.services.db, sessionName(caller.tenant, chatId));
     // A token's holder has no business with the list of agents.
     if (session?.agentId !== agentId && !caller.token)
       await this.agents.require(caller.tenant, agentId);

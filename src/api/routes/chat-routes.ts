@@ -12,6 +12,7 @@ import { SendRequest } from '../input/send-request.js';
 import { streamReply } from '../output/reply-stream.js';
 import { untilStored } from '../output/until-stored.js';
 import { route, type Call, type Route } from '../route.js';
+import { chatNamedBy } from '../sessions.js';
 
 /** Long enough for a live worker, so that the history read after a stop holds the stopped reply. */
 const STOP_WAIT_MS = 1_000;
@@ -51,7 +52,7 @@ export function chatRoutes(context: ApiContext, agents: AgentDirectory, intake: 
       query: resumeQuerySchema,
       responses: { 200: 'event-stream', 204: null },
       async handle(call) {
-        const turn = await chats.replyTurn(chatOf(call), call.query().turn);
+        const turn = await chats.replyTurn(chatOf(call, chatNamedBy(call)), call.query().turn);
         if (!turn) return void call.res.status(204).end();
         await streamReply(context, call, turn, { lapsed: await call.holdStream(), resumes: true });
       },
@@ -92,7 +93,11 @@ export function chatRoutes(context: ApiContext, agents: AgentDirectory, intake: 
       async handle(call) {
         const { messageId } = await call.body();
         const key = call.headers()['idempotency-key'];
-        const stopped = await chats.stop(chatOf(call), messageId ?? undefined, key);
+        const stopped = await chats.stop(
+          chatOf(call, chatNamedBy(call)),
+          messageId ?? undefined,
+          key,
+        );
         if (stopped)
           await untilStored(
             context.services,

@@ -10,21 +10,21 @@ import { checkDepth } from '../../protocol/fields.js';
 import type { Command } from '../../protocol/input.js';
 import { sendHeadersSchema } from '../../protocol/session-requests.js';
 import type { SessionRecord } from '../../storage/records.js';
-import { findSession } from '../../storage/sessions.js';
+import { findSession, sessionName } from '../../storage/sessions.js';
 import type { ApiContext } from '../context.js';
 import type { Controls } from '../input/controls.js';
 import { alternativeList, requireAlternative } from '../output/alternatives.js';
 import { route, type Call, type Route } from '../route.js';
-import { noSuchSession } from '../sessions.js';
+import { chatNamedBy, noSuchSession } from '../sessions.js';
 
 const THREAD = '/v1/ai-sdk/threads/:chat';
 
-type ChatCall = Pick<Call, 'caller' | 'chatId'>;
+type ChatCall = Pick<Call, 'caller' | 'req' | 'chatId'>;
 
 /** A chat's branches, its shared state, and its messages that wait. */
 export function controlRoutes({ services: { db } }: ApiContext, controls: Controls): Route[] {
-  const chatOf = async ({ caller, chatId }: ChatCall): Promise<SessionRecord> =>
-    (await findSession(db, { tenant: caller.tenant, externalId: chatId })) ?? noSuchSession();
+  const chatOf = async (call: ChatCall): Promise<SessionRecord> =>
+    (await findSession(db, sessionName(call.caller.tenant, chatNamedBy(call)))) ?? noSuchSession();
   const command = async (
     call: Pick<Call<never, typeof sendHeadersSchema, never>, 'caller' | 'headers' | 'res'>,
     session: SessionRecord,

@@ -6,8 +6,10 @@ import {
   runListSchema,
   snapshotSchema,
   snapshotUrlSchema,
+  stateSchema,
   transcriptSchema,
 } from '../../protocol/session-responses.js';
+import { loadContent } from '../../storage/content.js';
 import { findSession } from '../../storage/sessions.js';
 import { signSnapshotPass, verifySnapshotPass } from '../access/tokens.js';
 import type { ApiContext } from '../context.js';
@@ -86,6 +88,18 @@ export function recordRoutes({ services, settings, keys }: ApiContext): Route[] 
       query: positionQuerySchema,
       responses: { 200: usagePageSchema },
       handle: async (call) => usagePage(db, await requireSession(db, call), call.query()),
+    }),
+    route({
+      method: 'get',
+      path: `${SESSION}/state`,
+      name: 'getState',
+      summary: 'The whole state, as the last finished turn has left it',
+      access: 'key',
+      responses: { 200: stateSchema },
+      async handle(call) {
+        const { state, sharedFields = [] } = await requireSession(db, call);
+        return { state: state && (await loadContent(db, state)), sharedFields };
+      },
     }),
     route({
       method: 'get',

@@ -15,25 +15,21 @@ import {
 import { NO_USAGE } from '../../protocol/usage.js';
 import type { SessionRecord } from '../../storage/records.js';
 import { listSessions } from '../../storage/session-list.js';
-import { findSession } from '../../storage/sessions.js';
+import { findSession, sessionName, type SessionName } from '../../storage/sessions.js';
 import type { ApiContext } from '../context.js';
 import { nextRevision } from '../output/changes.js';
 import { EMPTY_HISTORY, historyPage } from '../output/history.js';
 import { usagePage } from '../output/usage.js';
 import { route, type Call, type Route } from '../route.js';
+import { chatNamedBy } from '../sessions.js';
 
 const THREADS = '/v1/ai-sdk/threads';
 
 /** Reading chats. A chat that has not begun is empty, because a page asks before the first send. */
 export function threadRoutes({ services }: ApiContext): Route[] {
   const { db } = services;
-  const nameOf = ({
-    caller,
-    chatId,
-  }: Pick<Call, 'caller' | 'chatId'>): { tenant: string; externalId: string } => ({
-    tenant: caller.tenant,
-    externalId: chatId,
-  });
+  const nameOf = (call: Pick<Call, 'caller' | 'req' | 'chatId'>): SessionName =>
+    sessionName(call.caller.tenant, chatNamedBy(call));
 
   return [
     route({
