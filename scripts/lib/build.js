@@ -21,7 +21,7 @@ const SERVER = {
   reads: (file) => !isPage(file),
   writes: (file) => !isPage(file) && !isBundle(file),
   async build(out) {
-    await runTool('typescript/bin/tsc', ['--outDir', out]);
+    await compile(out);
     fs.chmodSync(join(out, 'cli/main.js'), 0o755);
   },
 };
@@ -100,6 +100,33 @@ function publish(part, out) {
   }
   for (const file of listFiles(dist).filter(part.writes)) {
     if (!built.has(file)) fs.rmSync(join(dist, file), { force: true });
+  }
+}
+
+/** Goes on from the last compilation. A build that runs meanwhile finds none, and starts anew. */
+async function compile(out) {
+  const kept = join(cache, 'compiled');
+  const work = `${out}-work`;
+  try {
+    fs.renameSync(kept, work);
+  } catch {
+    fs.mkdirSync(work);
+  }
+  try {
+    const state = ['--incremental', '--tsBuildInfoFile', join(work, 'state.json')];
+    await runTool('typescript/bin/tsc', ['--outDir', join(work, 'dist'), ...state]);
+    // tsc leaves behind what it made of a source that is gone.
+    const filter = (file) => {
+      const source = relative(join(work, 'dist'), file).replace(/\.(d\.ts|js)(\.map)?$/, '.ts');
+      return fs.existsSync(join(root, 'src', source));
+    };
+    fs.cpSync(join(work, 'dist'), out, { recursive: true, filter });
+  } finally {
+    try {
+      fs.renameSync(work, kept);
+    } catch {
+      fs.rmSync(work, { recursive: true, force: true });
+    }
   }
 }
 

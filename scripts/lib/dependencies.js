@@ -20,7 +20,10 @@ export async function installDependencies() {
   }, 5_000);
   // The build needs the development packages even under NODE_ENV=production.
   const args = [
-    'ci',
+    // `ci` would first remove what an earlier install has left.
+    ...(readJson(join(root, 'node_modules/.package-lock.json'))
+      ? ['install', '--no-save']
+      : ['ci']),
     // None is needed, and one of dockerode's dependencies would compile for minutes.
     '--ignore-scripts',
     '--include=dev',
@@ -33,7 +36,7 @@ export async function installDependencies() {
     ? run('cmd', ['/c', 'npm', ...args])
     : run('npm', args));
   clearInterval(progress);
-  if (code !== 0) fail('`npm ci` failed; its messages are above.');
+  if (code !== 0) fail(`\`npm ${args[0]}\` failed; its messages are above.`);
 }
 
 /** npm writes its record of node_modules last, so an interrupted install does not match. */
