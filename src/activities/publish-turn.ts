@@ -1,5 +1,6 @@
 import { pendingOf } from '../protocol/answers.js';
 import { ServiceUnavailableError } from '../protocol/errors.js';
+import { isSilent } from '../protocol/input.js';
 import type { OutRecord } from '../protocol/out.js';
 import { sumUsage } from '../protocol/usage.js';
 import { discardContent } from '../storage/content.js';
@@ -48,6 +49,7 @@ export async function publishTurn(
           ? { outSeq: segment.last, inSeq: Math.max(answeredUpTo, session.lastTurn?.inSeq ?? -1) }
           : undefined,
       usage: sumUsage([session.usage, usageOf(record)]),
+      failed: isSilent(record) || record.skipped ? undefined : record.outcome?.status === 'failed',
     };
     await persist(() => finishTurn(db, claim, result, segment ? segment.last + 1 : 0));
     if (state && session.state) await persist(() => discardContent(db, session.state!));

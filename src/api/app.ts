@@ -19,6 +19,7 @@ import { controlRoutes } from './routes/control-routes.js';
 import { healthRoutes } from './routes/health-routes.js';
 import { installationRoutes } from './routes/installation-routes.js';
 import { logRoutes } from './routes/log-routes.js';
+import { overviewRoutes } from './routes/overview-routes.js';
 import { promptRoutes } from './routes/prompt-routes.js';
 import { recordRoutes } from './routes/record-routes.js';
 import { sandboxRoutes } from './routes/sandbox-routes.js';
@@ -36,6 +37,7 @@ export function createApp(context: ApiContext): Express {
   const routes = [
     ...healthRoutes(context),
     ...installationRoutes(agents),
+    ...overviewRoutes(context, agents),
     ...sessionRoutes(context, agents, intake),
     ...recordRoutes(context),
     ...logRoutes(context, intake),

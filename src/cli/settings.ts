@@ -97,6 +97,10 @@ const API_RULES: Rules<Omit<ApiSettings, keyof ServiceSettings>> = {
     schema: z.url({ protocol: /^https?$/ }),
     expected: 'a URL such as https://chat.example.com',
   },
+  temporalUiUrl: {
+    schema: z.url({ protocol: /^https?$/ }),
+    expected: 'a URL such as http://localhost:8233',
+  },
   host: {
     schema: z.union([z.ipv6(), z.string().regex(/^[\w.-]+$/)]),
     expected: 'a host name or an IP address, such as 0.0.0.0',
@@ -117,6 +121,7 @@ const WORKER_RULES: Rules<Omit<WorkerSettings, keyof ServiceSettings>> = {
   maxActivities: wholeNumber(1),
   sandboxDir: text(/./, 'the path of a folder'),
   sandboxHostTimeoutMs: wholeNumber(2_000),
+  agentAbsenceMs: wholeNumber(0),
 };
 
 export function readApiSettings(
@@ -136,7 +141,7 @@ export function readWorkerSettings(
 
 /** `secretKey` is empty when the environment has none. */
 export function readDevSettings(env: NodeJS.ProcessEnv, flags: ListenFlags = {}): Settings {
-  const defaults = { shutdownGraceMs: DEV_SHUTDOWN_GRACE_MS };
+  const defaults = { shutdownGraceMs: DEV_SHUTDOWN_GRACE_MS, agentAbsenceMs: 0 };
   return read({ ...COMMON_RULES, ...API_RULES, ...WORKER_RULES }, env, { flags, defaults });
 }
 

@@ -12,7 +12,8 @@ export interface TurnRef extends SessionRef {
 }
 
 export function newId(
-  prefix: 'session' | 'msg' | 'err' | 'input' | 'sandbox' | 'host' | 'snapshot' | 'schedule',
+  prefix:
+    'session' | 'msg' | 'err' | 'input' | 'sandbox' | 'host' | 'snapshot' | 'schedule' | 'worker',
 ): string {
   return `${prefix}_${crypto.randomUUID().replaceAll('-', '')}`;
 }

@@ -24,6 +24,8 @@ export interface ApiSettings extends ServiceSettings {
   keysFile: string;
   /** The address by which clients reach the API. Empty: as each request says. */
   publicUrl: string;
+  /** The address of Temporal's Web UI, for links to runs. Empty for none. */
+  temporalUiUrl: string;
   host: string;
   /** 0 picks a free port. */
   port: number;
@@ -50,6 +52,8 @@ export interface WorkerSettings extends ServiceSettings {
   sandboxDir: string;
   /** A host that is silent for this long is taken for gone, and its sandboxes are restored elsewhere. */
   sandboxHostTimeoutMs: number;
+  /** How long turns wait for an agent that no live worker has. Then it counts as removed. */
+  agentAbsenceMs: number;
 }
 
 export const DEFAULT_SETTINGS = {
@@ -70,6 +74,7 @@ export const DEFAULT_SETTINGS = {
   secondSecretKey: '',
   keysFile: '',
   publicUrl: '',
+  temporalUiUrl: '',
   tokenRequestsPerMinute: 600,
   tenantRequestsPerMinute: 0,
   tokenMaxStreams: 50,
@@ -80,6 +85,7 @@ export const DEFAULT_SETTINGS = {
   maxActivities: 1_000,
   sandboxDir: '.everturn/sandboxes',
   sandboxHostTimeoutMs: 60_000,
+  agentAbsenceMs: 5 * 60_000,
 } as const satisfies ApiSettings & WorkerSettings;
 
 export const MIN_SECRET_KEY_LENGTH = 24;

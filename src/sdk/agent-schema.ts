@@ -69,6 +69,7 @@ const commonFields = {
   maxRetries: z.int().min(0).optional(),
   retryDelayMs: durationMs.optional(),
   turnTimeout: longWaitMs.optional(),
+  maxConcurrentTurns: z.int().min(1).optional(),
 };
 
 const handlerSchema = z.strictObject({

@@ -84,6 +84,8 @@ interface OwnSettings<Tools extends ToolSet, Shape> {
   timeout?: number | Timeouts;
   /** An idle session's workflow run ends after this many milliseconds. Default: 1 hour. */
   turnTimeout?: number;
+  /** How many of its turns run at once, on all workers together. The rest wait. Default: no limit. */
+  maxConcurrentTurns?: number;
 
   toolPolicies?: { [Name in keyof Tools]?: ToolPolicy };
   /** Replaces the setting of that name on each tool that it names. */

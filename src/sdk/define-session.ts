@@ -37,6 +37,8 @@ export interface SessionHandlerSettings<State> {
   retryDelayMs?: number;
   /** An idle session's workflow run ends after this many milliseconds. Default: 1 hour. */
   turnTimeout?: number;
+  /** How many calls run at once, on all workers together. The rest wait. Default: no limit. */
+  maxConcurrentTurns?: number;
 }
 
 export type SessionHandler<State = unknown> = Readonly<SessionHandlerSettings<State>>;

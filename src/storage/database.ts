@@ -15,6 +15,7 @@ import type { HostRecord, SetupRecord } from './sandbox-hosts.js';
 import type { SandboxRecord } from './sandboxes.js';
 import type { ScheduleRecord } from './schedules.js';
 import type { WaitRecord } from './waits.js';
+import type { WorkerRecord } from './workers.js';
 
 const { Mixed } = Schema.Types;
 const owned = { v: Number, tenant: String, sessionId: String };
@@ -32,6 +33,16 @@ function schemaOf(fields: mongoose.SchemaDefinition, collection: string): Schema
   });
 }
 
+const NEWEST_FIRST = { createdAt: -1, sessionId: -1 } as const;
+
+/** Lists the few sessions that have a field, without passing the others. */
+function newestFirstWith(field: string): [mongoose.IndexDefinition, mongoose.IndexOptions] {
+  return [
+    { tenant: 1, ...NEWEST_FIRST, [field]: 1 },
+    { partialFilterExpression: { [field]: { $exists: true } } },
+  ];
+}
+
 const sessionSchema = schemaOf({ ...owned, externalId: String, createdAt: Date }, 'sessions')
   .index({ tenant: 1, sessionId: 1 }, { unique: true })
   .index(
@@ -42,7 +53,14 @@ const sessionSchema = schemaOf({ ...owned, externalId: String, createdAt: Date }
     { tenant: 1, requestKey: 1 },
     { unique: true, partialFilterExpression: { requestKey: { $exists: true } } },
   )
-  .index({ tenant: 1, createdAt: -1, sessionId: -1 })
+  .index({ tenant: 1, ...NEWEST_FIRST })
+  .index({ tenant: 1, agentId: 1, ...NEWEST_FIRST })
+  .index({ tenant: 1, tagsJson: 1, ...NEWEST_FIRST })
+  .index({ tenant: 1, configTagsJson: 1, ...NEWEST_FIRST })
+  .index(...newestFirstWith('closedAt'))
+  .index(...newestFirstWith('expiresAt'))
+  .index(...newestFirstWith('failedAt'))
+  .index(...newestFirstWith('pendingSince'))
   .index(
     { tenant: 1, pendingSince: 1, sessionId: 1 },
     { partialFilterExpression: { pendingSince: { $exists: true } } },
@@ -80,6 +98,10 @@ const agentSchema = schemaOf(
   { v: Number, tenant: String, taskQueue: String, summary: Mixed },
   'agents',
 ).index({ tenant: 1, taskQueue: 1, 'summary.id': 1 }, { unique: true });
+
+const workerSchema = schemaOf({ v: Number, taskQueue: String, workerId: String }, 'workers')
+  .index({ taskQueue: 1, workerId: 1 }, { unique: true })
+  .index({ seenAt: 1 }, { expireAfterSeconds: 3_600 });
 
 const sandboxSchema = schemaOf({ ...owned, sandboxId: String, key: String }, 'sandboxes')
   .index({ tenant: 1, key: 1 }, { unique: true })
@@ -159,6 +181,9 @@ export class Database {
   get agents(): Model<AgentRecord> {
     return this.model('Agent');
   }
+  get workers(): Model<WorkerRecord> {
+    return this.model('Worker');
+  }
   get sandboxes(): Model<SandboxRecord> {
     return this.model('Sandbox');
   }
@@ -209,6 +234,7 @@ export class Database {
       Message: messageSchema,
       Segment: segmentSchema,
       Agent: agentSchema,
+      Worker: workerSchema,
       Sandbox: sandboxSchema,
       SandboxHost: hostSchema,
       SandboxSetup: setupSchema,

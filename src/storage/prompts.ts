@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import type { TurnRef } from '../protocol/ids.js';
 import type { PromptUse, PromptVersion } from '../protocol/prompts.js';
-import { REGISTER_EVERY_MS } from './agents.js';
+import { REGISTER_EVERY_MS } from './workers.js';
 import { insertedUnlessPresent, type Database } from './database.js';
 import { FORMAT_VERSION, type TurnRecord } from './records.js';
 import { turnFilter } from './turns.js';

@@ -53,6 +53,8 @@ export interface SessionRecord extends SessionRef, Versioned, ChatStanding {
   sandboxKey?: string;
   /** One of its tools has returned a wait. Other sessions are spared the queries. */
   hasWaits?: boolean;
+  /** Set while the last turn that a client has seen is one that failed. */
+  failedAt?: Date;
   /** Of a sub-agent: the session and the wait that run it, and the levels that may follow below it. */
   parent?: { sessionId: string; waitId: string; turn: number; depthLeft: number };
   usage: Usage;
@@ -267,5 +269,8 @@ export interface AgentRecord extends Versioned {
   tenant: string;
   taskQueue: string;
   summary: AgentSummary;
+  profileJson?: string;
   seenAt: Date;
+  /** Set while no live worker has it. From then on it counts as removed. */
+  goneAt?: Date;
 }

@@ -54,11 +54,11 @@ export async function listSessions(
   };
 }
 
-function cursorOf(session: SessionRecord | undefined): string | undefined {
+export function cursorOf(session: SessionRecord | undefined): string | undefined {
   return session && `${session.createdAt.getTime()}.${session.sessionId}`;
 }
 
-function beyond(cursor: string, order: 1 | -1): object {
+export function beyond(cursor: string, order: 1 | -1): object {
   const [time, sessionId] = cursor.split('.');
   const createdAt = new Date(Number(time));
   const past = order > 0 ? '$gt' : '$lt';
@@ -68,9 +68,12 @@ function beyond(cursor: string, order: 1 | -1): object {
   };
 }
 
-function conditionsOf(filter: SessionFilter): object[] {
-  const { chats, types, agentIds, tags, states, externalId, createdFrom, createdTo } = filter;
-  const anyTag = { $in: tags?.map((tag) => JSON.stringify(tag)) };
+export function hasAnyTag(tags: string[]): object {
+  const anyTag = { $in: tags.map((tag) => JSON.stringify(tag)) };
+  return { $or: [{ tagsJson: anyTag }, { configTagsJson: anyTag }] };
+}
+
+export function stateFilter(state: SessionState): object {
   const now = new Date();
   const open = { closedAt: { $exists: false } };
   const inState: Record<SessionState, object> = {
@@ -78,13 +81,18 @@ function conditionsOf(filter: SessionFilter): object[] {
     EXPIRED: { ...open, expiresAt: { $lte: now } },
     ACTIVE: { ...open, expiresAt: { $not: { $lte: now } } },
   };
+  return inState[state];
+}
+
+function conditionsOf(filter: SessionFilter): object[] {
+  const { chats, types, agentIds, tags, states, externalId, createdFrom, createdTo } = filter;
   return [
     chats && { kind: 'chat', externalId: { $exists: true } },
     // Sub-agents' sessions are listed only for who asks for their type.
     types ? { type: { $in: types } } : { parent: { $exists: false } },
     agentIds && { agentId: { $in: agentIds } },
-    tags && { $or: [{ tagsJson: anyTag }, { configTagsJson: anyTag }] },
-    states && { $or: states.map((state) => inState[state]) },
+    tags && hasAnyTag(tags),
+    states && { $or: states.map(stateFilter) },
     externalId === undefined ? undefined : { externalId },
     createdFrom && { createdAt: { $gte: createdFrom } },
     createdTo && { createdAt: { $lte: createdTo } },

@@ -143,6 +143,8 @@ export type TurnResult = Pick<SessionRecord, 'usage'> &
   Partial<Pick<SessionRecord, 'head' | 'messageCount' | 'lastTurn' | 'state' | 'memory'>> & {
     /** Without it, the session stands as it did. */
     standing?: ChatStanding;
+    /** Undefined for a turn that no client notices. */
+    failed?: boolean;
   };
 
 const STANDING_FIELDS: Record<keyof ChatStanding, 1> = {
@@ -160,17 +162,24 @@ const STANDING_FIELDS: Record<keyof ChatStanding, 1> = {
 export async function finishTurn(
   db: Database,
   turn: TurnRef,
-  { standing, ...result }: TurnResult,
+  { standing, failed, ...result }: TurnResult,
   outNext: number,
 ): Promise<void> {
   const gone = Object.entries(STANDING_FIELDS).filter(
     ([name]) => standing && standing[name as keyof ChatStanding] === undefined,
   );
+  const now = new Date();
   await db.sessions.updateOne(
     { ...within(turn), turnsStored: turn.turn },
     {
-      $set: { ...result, ...standing, turnsStored: turn.turn + 1, updatedAt: new Date() },
-      $unset: Object.fromEntries(gone),
+      $set: {
+        ...result,
+        ...standing,
+        ...(failed && { failedAt: now }),
+        turnsStored: turn.turn + 1,
+        updatedAt: now,
+      },
+      $unset: { ...Object.fromEntries(gone), ...(failed === false && { failedAt: 1 }) },
       $max: { outNext },
     },
   );

@@ -64,6 +64,7 @@ export class Installation {
       outRetentionMs: 10 * MAX_WAIT_MS,
       tokenRequestsPerMinute: 0,
       shutdownGraceMs: 0,
+      agentAbsenceMs: 0,
       ...options.settings,
       ...addresses,
       temporalAddress: temporal.address,

@@ -1,24 +1,26 @@
+import { once } from 'node:events';
 import { GracefulShutdownPeriodExpiredError, type Worker } from '@temporalio/worker';
 import type { Logger } from 'pino';
 import { createActivities } from '../activities/index.js';
 import type { Definition, Runtime } from '../activities/runtime.js';
-import { modelNames } from '../activities/step-usage.js';
 import { TurnLoader } from '../activities/turn-loader.js';
 import { Plugins } from '../plugins/index.js';
-import type { AgentSummary } from '../protocol/chat-responses.js';
 import type { WorkerSettings } from '../protocol/settings.js';
+import { waitAtMost } from '../sandbox/at-most.js';
 import type { Plan } from '../sandbox/host/plan.js';
 import { isAgent } from '../sdk/define-agent.js';
-import { REGISTER_EVERY_MS, registerAgents } from '../storage/agents.js';
-import { registerPrompts } from '../storage/prompts.js';
 import { Services, waitForService } from '../storage/services.js';
 import { listenForStops } from '../storage/stop-notices.js';
+import { REGISTER_EVERY_MS } from '../storage/workers.js';
 import { promptsOf } from './agent-prompts.js';
 import { checkedPlans, hostSandboxes } from './host-sandboxes.js';
+import { Registration } from './registration.js';
 import { repeat } from './repeat.js';
 import { clean, CLEAN_EVERY_MS, sweep, SWEEP_EVERY_MS } from './sweeper.js';
 import { createTemporalWorker } from './temporal-worker.js';
 import { withSubAgents } from './with-sub-agents.js';
+
+const WITHDRAW_MS = 1_000;
 
 export interface RunningWorker {
   /** Its connections, which a test kit cuts to simulate a crash. */
@@ -59,11 +61,9 @@ export function startWorker(
   const activities = createActivities(runtime);
   let fault: unknown;
   let plans = new Map<string, Plan>();
-
-  async function register(): Promise<void> {
-    await registerPrompts(services.db, taskQueue, promptsOf(everyAgent));
-    await registerAgents(services.db, taskQueue, [...definitions.values()].map(summarize));
-  }
+  const registration = new Registration(services.db, settings, definitions, undefined);
+  const register = (): Promise<void> => registration.renew();
+  const withdrawn = once(signal, 'abort').then(() => registration.withdraw());
 
   async function start(): Promise<Worker> {
     // A clash is a mistake in the agents, and must not look like an outage.
@@ -113,9 +113,10 @@ export function startWorker(
     .then(() => {
       if (fault) throw fault as Error;
     })
-    .finally(() => {
+    .finally(async () => {
       closing.abort();
-      return Promise.all([plugins.close(), services.close()]);
+      await waitAtMost(WITHDRAW_MS, withdrawn);
+      await Promise.all([plugins.close(), services.close()]);
     });
 
   return {
@@ -133,20 +134,5 @@ export function startWorker(
       closing.abort();
       return done;
     },
-  };
-}
-
-function summarize(definition: Definition): AgentSummary {
-  const common = { id: definition.id, description: definition.description ?? null };
-  if (!isAgent(definition)) return { ...common, kind: 'raw', model: null, tools: [] };
-  const { model, tools = {}, whileBusy } = definition;
-  return {
-    ...common,
-    kind: 'chat',
-    model: model ? modelNames(model).modelId : null,
-    tools: Object.keys(tools),
-    whileBusy: whileBusy && [whileBusy].flat(),
-    sandbox: definition.sandbox && true,
-    preloads: definition.onPreload && true,
   };
 }

@@ -1,5 +1,6 @@
 import { positionQuerySchema } from '../../protocol/chat-requests.js';
 import { usagePageSchema } from '../../protocol/chat-responses.js';
+import type { SessionRef } from '../../protocol/ids.js';
 import { runsQuerySchema, transcriptQuerySchema } from '../../protocol/session-requests.js';
 import {
   exportSchema,
@@ -8,8 +9,10 @@ import {
   snapshotUrlSchema,
   stateSchema,
   transcriptSchema,
+  type Run,
 } from '../../protocol/session-responses.js';
 import { loadContent } from '../../storage/content.js';
+import type { ApiSettings } from '../../protocol/settings.js';
 import { findSession } from '../../storage/sessions.js';
 import { signSnapshotPass, verifySnapshotPass } from '../access/tokens.js';
 import type { ApiContext } from '../context.js';
@@ -76,7 +79,9 @@ export function recordRoutes({ services, settings, keys }: ApiContext): Route[] 
       query: runsQuerySchema,
       responses: { 200: runListSchema },
       async handle(call) {
-        return { data: await workflows.runs(await requireSession(db, call), call.query().limit) };
+        const session = await requireSession(db, call);
+        const runs = await workflows.runs(session, call.query().limit);
+        return { data: runs.map((run) => ({ ...run, url: runUrl(settings, session, run) })) };
       },
     }),
     route({
@@ -115,4 +120,12 @@ export function recordRoutes({ services, settings, keys }: ApiContext): Route[] 
   ];
 }
 
-/** Only the holder of the key can set these headers, and only they get the answer. */
+function runUrl(
+  { temporalUiUrl, temporalNamespace }: ApiSettings,
+  { sessionId }: SessionRef,
+  { id }: Run,
+): string | undefined {
+  if (!temporalUiUrl) return undefined;
+  const namespace = `${temporalUiUrl.replace(/\/+$/, '')}/namespaces/${encodeURIComponent(temporalNamespace)}`;
+  return `${namespace}/workflows/${sessionId}/${id.replace(/^run_/, '')}/history`;
+}

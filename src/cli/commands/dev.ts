@@ -53,6 +53,7 @@ export async function run(options: DevOptions, shutdown: AbortSignal): Promise<v
     const { temporalAddress, temporalUiUrl, mongodbUri, redisUrl } = services;
     const secretKey = given.secretKey || provideDevKey(options.data);
     const settings = { ...given, temporalAddress, mongodbUri, redisUrl, secretKey };
+    settings.temporalUiUrl ||= temporalUiUrl ?? '';
     if (!process.env.EVERTURN_SANDBOX_DIR?.trim())
       settings.sandboxDir = join(options.data, 'sandboxes');
 
