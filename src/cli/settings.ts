@@ -2,6 +2,7 @@ import type { LevelWithSilent } from 'pino';
 import { z } from 'zod';
 import { SetupError } from '../protocol/errors.js';
 import { MAX_TIMER_MS } from '../protocol/limits.js';
+import { parseRedisUrl } from '../protocol/redis-url.js';
 import {
   DEFAULT_SETTINGS,
   MIN_SECRET_KEY_LENGTH,
@@ -9,6 +10,7 @@ import {
   type ServiceSettings,
   type WorkerSettings,
 } from '../protocol/settings.js';
+import { redisTlsOptions, temporalConnectionOptions } from '../storage/tls-settings.js';
 
 type Settings = ApiSettings & WorkerSettings & { logLevel: LevelWithSilent };
 type Key = keyof Settings;
@@ -47,6 +49,11 @@ function text(pattern: RegExp, expected: string): Rule<string> {
   return { schema: z.string().regex(pattern), expected };
 }
 
+/** Its content is checked together with the settings that it goes with. */
+function pem(name: string): Rule<string> {
+  return { variable: `TEMPORAL_TLS_${name}`, schema: z.string(), expected: 'text', secret: true };
+}
+
 const COMMON_RULES: Rules<ServiceSettings & Pick<Settings, 'logLevel'>> = {
   temporalAddress: {
     variable: 'TEMPORAL_ADDRESS',
@@ -55,6 +62,26 @@ const COMMON_RULES: Rules<ServiceSettings & Pick<Settings, 'logLevel'>> = {
     secret: true,
   },
   temporalNamespace: { variable: 'TEMPORAL_NAMESPACE', ...text(/^\S+$/, 'a name without spaces') },
+  temporalApiKey: {
+    variable: 'TEMPORAL_API_KEY',
+    ...text(/^[!-~]+$/, 'the key alone, in ASCII without spaces'),
+    secret: true,
+  },
+  temporalTls: {
+    variable: 'TEMPORAL_TLS',
+    schema: z.stringbool().transform((on) => (on ? 'true' : 'false')),
+    expected: 'true or false',
+  },
+  temporalTlsServerCaCertPath: pem('SERVER_CA_CERT_PATH'),
+  temporalTlsServerCaCertData: pem('SERVER_CA_CERT_DATA'),
+  temporalTlsClientCertPath: pem('CLIENT_CERT_PATH'),
+  temporalTlsClientCertData: pem('CLIENT_CERT_DATA'),
+  temporalTlsClientKeyPath: pem('CLIENT_KEY_PATH'),
+  temporalTlsClientKeyData: pem('CLIENT_KEY_DATA'),
+  temporalTlsServerName: {
+    variable: 'TEMPORAL_TLS_SERVER_NAME',
+    ...text(/^[\w.-]+$/, 'a host name without a port'),
+  },
   mongodbUri: {
     variable: 'MONGODB_URI',
     // Not a URL to the standard parser: it may list several hosts.
@@ -66,7 +93,7 @@ const COMMON_RULES: Rules<ServiceSettings & Pick<Settings, 'logLevel'>> = {
   },
   redisUrl: {
     variable: 'REDIS_URL',
-    schema: z.url({ protocol: /^rediss?$/, hostname: /./ }),
+    schema: z.string().regex(/^rediss?(\+sentinel|\+cluster)?:\/\//i),
     expected: `a URL such as ${DEFAULT_SETTINGS.redisUrl}, with any password percent-encoded`,
     secret: true,
   },
@@ -162,6 +189,24 @@ function read<Fields extends Partial<Settings>>(
     const found = !given ? ', but is not set' : rule.secret ? '' : `, but is "${given}"`;
     faults.push(`${flag ? `--${key}` : variable} must be ${rule.expected}${found}.`);
   }
+  if ('redisUrl' in rules) faults.push(...connectionFaults(settings));
   if (faults.length > 0) throw new SetupError(faults.join('\n'));
   return settings as Fields;
+}
+
+/** The faults that lie between settings or in the files that they name. */
+function connectionFaults(settings: Partial<ServiceSettings>): string[] {
+  const checks = [
+    () => temporalConnectionOptions(settings as ServiceSettings),
+    () => settings.redisUrl && redisTlsOptions(parseRedisUrl(settings.redisUrl)),
+  ];
+  return checks.flatMap((check) => {
+    try {
+      check();
+      return [];
+    } catch (error) {
+      if (error instanceof SetupError) return [error.message];
+      throw error;
+    }
+  });
 }

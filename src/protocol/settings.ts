@@ -2,6 +2,19 @@
 export interface ServiceSettings {
   temporalAddress: string;
   temporalNamespace: string;
+  /** Empty for none, as are the settings for TLS below. */
+  temporalApiKey: string;
+  /** Empty: TLS is used if there is an API key or another setting for it. */
+  temporalTls: 'true' | 'false' | '';
+  /** Each certificate or key is given as the path of a PEM file, or as its text. */
+  temporalTlsServerCaCertPath: string;
+  temporalTlsServerCaCertData: string;
+  temporalTlsClientCertPath: string;
+  temporalTlsClientCertData: string;
+  temporalTlsClientKeyPath: string;
+  temporalTlsClientKeyData: string;
+  /** The name in the server's certificate, where that is not the address's. */
+  temporalTlsServerName: string;
   mongodbUri: string;
   redisUrl: string;
   taskQueue: string;
@@ -59,6 +72,15 @@ export interface WorkerSettings extends ServiceSettings {
 export const DEFAULT_SETTINGS = {
   temporalAddress: '127.0.0.1:7233',
   temporalNamespace: 'default',
+  temporalApiKey: '',
+  temporalTls: '',
+  temporalTlsServerCaCertPath: '',
+  temporalTlsServerCaCertData: '',
+  temporalTlsClientCertPath: '',
+  temporalTlsClientCertData: '',
+  temporalTlsClientKeyPath: '',
+  temporalTlsClientKeyData: '',
+  temporalTlsServerName: '',
   mongodbUri: 'mongodb://127.0.0.1:27017/everturn',
   redisUrl: 'redis://127.0.0.1:6379',
   taskQueue: 'everturn',

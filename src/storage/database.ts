@@ -1,5 +1,5 @@
 import mongoose, { Schema, type Connection, type Model } from 'mongoose';
-import { ServiceUnavailableError } from '../protocol/errors.js';
+import { errorText, ServiceUnavailableError, SetupError } from '../protocol/errors.js';
 import type { SessionRef } from '../protocol/ids.js';
 import type { AddressRecord } from './api-address.js';
 import type { MailboxRecord } from './mailboxes.js';
@@ -151,6 +151,20 @@ const promptVersionSchema = schemaOf(ofPrompt, 'promptVersions').index(
   { unique: true },
 );
 
+/** They win over the URI's, as the guarantees rest on them. */
+const CONNECTION_OPTIONS = {
+  serverSelectionTimeoutMS: 2_000,
+  connectTimeoutMS: 2_000,
+  socketTimeoutMS: 10_000,
+  heartbeatFrequencyMS: 2_000,
+  ignoreUndefined: true,
+  // Without the journal, MongoDB acknowledges writes that a crash would lose.
+  writeConcern: { w: 'majority', journal: true },
+  // A repeated request is acknowledged by what is read, so that must outlast a failover too.
+  readConcern: { level: 'majority' },
+  readPreference: 'primary',
+} as const;
+
 /**
  * The MongoDB connection and its models. Queries ahead of a turn's first token use a model's
  * `collection`, which skips mongoose's casting.
@@ -161,6 +175,13 @@ export class Database {
   private bucket: mongoose.mongo.GridFSBucket | undefined;
 
   constructor(private readonly uri: string) {
+    try {
+      // It reads the URI, and connects to nothing. No waiting would cure what it refuses.
+      new mongoose.mongo.MongoClient(uri, CONNECTION_OPTIONS);
+    } catch (error) {
+      const reason = errorText(error).replaceAll(uri, '…');
+      throw new SetupError(`MONGODB_URI is not valid: ${reason}`);
+    }
     // Each failed operation reports its own error.
     this.connection.on('error', () => {});
   }
@@ -219,15 +240,7 @@ export class Database {
   /** Connects and creates the indexes. Nothing is written before the unique ones exist. */
   async prepare(): Promise<void> {
     const { connection } = this;
-    await connection.openUri(this.uri, {
-      serverSelectionTimeoutMS: 2_000,
-      connectTimeoutMS: 2_000,
-      socketTimeoutMS: 10_000,
-      heartbeatFrequencyMS: 2_000,
-      ignoreUndefined: true,
-      // Without the journal, MongoDB acknowledges writes that a crash would lose.
-      writeConcern: { w: 'majority', journal: true },
-    });
+    await connection.openUri(this.uri, { ...CONNECTION_OPTIONS });
     const schemas = {
       Session: sessionSchema,
       Input: inputSchema,
@@ -271,7 +284,7 @@ export class Database {
   }
 }
 
-/** For a write that a crash of MongoDB may lose, because it is repeated or costs no work. */
+/** For a write that a crash or a failover of MongoDB may lose, because it is repeated or costs no work. */
 export const UNJOURNALED = { writeConcern: { w: 1, journal: false } } as const;
 
 /** The filter that starts every query about a session. */

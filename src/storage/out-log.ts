@@ -1,9 +1,8 @@
-import type { Redis } from 'ioredis';
 import { SupersededError } from '../protocol/errors.js';
 import type { SessionRef, TurnRef } from '../protocol/ids.js';
 import type { OutEntry, OutRecord } from '../protocol/out.js';
 import * as lua from './out-scripts.js';
-import { fromRedis } from './redis.js';
+import { fromRedis, type RedisClient } from './redis.js';
 import type { Claim } from './turns.js';
 
 const READ_BYTES = 128 * 1024;
@@ -12,7 +11,7 @@ type Script = keyof typeof lua;
 type Argument = string | number;
 type StreamEntry = [id: string, fields: string[]];
 type ScriptReply = [state: string, seq?: string, entries?: StreamEntry[], at?: string];
-type ScriptedRedis = Redis &
+type ScriptedRedis = RedisClient &
   Record<`everturn${Script}`, (args: Argument[]) => Promise<ScriptReply>>;
 
 export interface LogReply<State extends string> {
@@ -53,7 +52,7 @@ export class OutLog {
   private readonly redis: ScriptedRedis;
 
   constructor(
-    redis: Redis,
+    redis: RedisClient,
     private readonly ttlMs: number,
   ) {
     for (const [name, source] of Object.entries(lua))

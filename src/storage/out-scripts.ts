@@ -1,6 +1,7 @@
 // The Lua behind `.out`. KEYS are the session's stream and a hash that describes it:
 //   start, next       the stream holds every record from `start` to below `next`
 //   server            the Redis process that holds the log; another may have lost its end
+//   history           the same, and it also changes when that process becomes a master again
 //   turn, turnStart   the newest turn and its first record
 //   phase             of that turn: open, sealed while its end is being stored, or complete
 //   fence             the newest step attempt
@@ -19,16 +20,28 @@ local RUNNING_TTL_MS = 7 * 24 * 3600 * 1000
 local function int(number) return string.format('%.0f', number) end
 local function entryId(seq) return int(seq) .. '-1' end
 
-local function serverId()
-  local info = redis.pcall('INFO', 'server')
-  return type(info) == 'string' and string.match(info, 'run_id:(%x+)') or ''
+local function infoOf(section, pattern)
+  local info = redis.pcall('INFO', section)
+  return type(info) == 'string' and string.match(info, pattern) or ''
+end
+local function serverId() return infoOf('server', 'run_id:(%x+)') end
+local function historyId() return infoOf('replication', 'master_replid:(%x+)') end
+
+local function sameServer()
+  if (log.history or '') ~= '' then return log.history == historyId() end
+  return log.server == serverId()
+end
+
+-- Channels do not have the prefix that keys may have.
+local function announce(news)
+  redis.call('PUBLISH', string.match(stream, '.*(everturn:.+:{.*)'), news)
 end
 
 local function readable()
   return next ~= nil and (next == tonumber(log.start) or redis.call('EXISTS', stream) == 1)
 end
 
-local function intact(floor) return readable() and next >= floor and log.server == serverId() end
+local function intact(floor) return readable() and next >= floor and sameServer() end
 
 local function superseded(turn, fence)
   local newest = tonumber(log.turn)
@@ -52,7 +65,8 @@ end
 local function restart(floor)
   next = math.max(next or 0, floor)
   redis.call('DEL', stream, meta)
-  redis.call('HSET', meta, 'start', int(next), 'next', int(next), 'server', serverId())
+  redis.call('HSET', meta, 'start', int(next), 'next', int(next), 'server', serverId(),
+    'history', historyId())
 end
 
 local function trimBelow(seq)
@@ -113,7 +127,7 @@ end
 redis.call('HSET', meta, 'next', int(next), 'lastAt', at, lane, batch .. ' ' .. first .. ' ' .. at,
   'phase', seal and 'sealed' or 'open')
 expireIn(RUNNING_TTL_MS)
-if #ARGV > 6 then redis.call('PUBLISH', stream, 'out') end
+if #ARGV > 6 then announce('out') end
 return {'ok', first, {}, at}
 `;
 
@@ -125,7 +139,7 @@ local start = ARGV[4] or int(next)
 addNumbered(4)
 redis.call('HSET', meta, 'start', start, 'turn', ARGV[1], 'turnStart', start, 'fence', ARGV[2], 'phase', 'open')
 expireIn(RUNNING_TTL_MS)
-redis.call('PUBLISH', stream, 'out')
+announce('out')
 return {'ok', int(next)}
 `;
 
@@ -144,7 +158,7 @@ if tonumber(log.turn) == turn and log.phase ~= 'complete' then
   redis.call('HSET', meta, 'next', int(math.max(next, after)), 'phase', 'complete', 'lastAt', int(now()))
   expireIn(ttlMs)
 end
-redis.call('PUBLISH', stream, news)
+announce(news)
 return {'ok'}
 `;
 
@@ -179,7 +193,7 @@ else
   trimBelow(next - 100)
   expireIn(ttlMs)
 end
-redis.call('PUBLISH', stream, 'out')
+announce('out')
 return {'ok', int(next), {}, int(at)}
 `;
 

@@ -101,7 +101,9 @@ async function send(
   try {
     await fromRedis(redis.set(request, JSON.stringify(call), 'PX', KEEP_MS));
     const listeners = await fromRedis(redis.publish(channelOf(hostId), id));
-    for (const pickUpBy = Date.now() + (listeners > 0 ? PICK_UP_MS : 0); ;) {
+    // A cluster's node counts only its own listeners.
+    const mayBeHeard = listeners > 0 || redis.isCluster;
+    for (const pickUpBy = Date.now() + (mayBeHeard ? PICK_UP_MS : 0); ;) {
       const heard = new Promise<void>((resolve) => (hear = resolve));
       if (Date.now() >= pickUpBy && (await fromRedis(redis.del(request))) > 0) return undefined;
       const isOpen = await fromRedis(redis.exists(request, working));

@@ -1,11 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Redis } from 'ioredis';
 import type { Logger } from 'pino';
 import { errorText, ServiceUnavailableError, type ServiceName } from '../protocol/errors.js';
 import type { ServiceSettings } from '../protocol/settings.js';
 import { Database } from './database.js';
 import { OutLog } from './out-log.js';
-import { connectRedis } from './redis.js';
+import { RedisConnections, type RedisClient } from './redis.js';
 import { SessionWorkflows } from './session-workflows.js';
 import { Subscriber } from './subscriber.js';
 
@@ -16,19 +15,20 @@ const PING_TIMEOUT_MS = 1_500;
 /** One process's connections to MongoDB, Redis and Temporal. */
 export class Services {
   readonly db: Database;
-  readonly redis: Redis;
+  readonly redis: RedisClient;
   readonly out: OutLog;
   readonly subscriber: Subscriber;
   readonly workflows: SessionWorkflows;
-  private readonly subscriberRedis: Redis;
+  private readonly redisConnections: RedisConnections;
 
   constructor(private readonly settings: ServiceSettings) {
     this.db = new Database(settings.mongodbUri);
-    this.redis = connectRedis(settings.redisUrl);
-    this.subscriberRedis = connectRedis(settings.redisUrl);
-    this.out = new OutLog(this.redis, settings.outTtlMs);
-    this.subscriber = new Subscriber(this.subscriberRedis);
     this.workflows = new SessionWorkflows(settings);
+    // Last, because it connects at once, and the others may refuse their settings.
+    this.redisConnections = new RedisConnections(settings.redisUrl);
+    this.redis = this.redisConnections.commands;
+    this.out = new OutLog(this.redis, settings.outTtlMs);
+    this.subscriber = new Subscriber(this.redisConnections.subscriptions);
   }
 
   /** Waits for each service for as long as it takes, and creates what Everturn needs in it. */
@@ -36,7 +36,7 @@ export class Services {
     const { mongodbUri, redisUrl, temporalAddress } = this.settings;
     await Promise.all([
       waitForService('MongoDB', mongodbUri, { log, signal }, () => this.db.prepare()),
-      waitForService('Redis', redisUrl, { log, signal }, () => this.pingRedis()),
+      waitForService('Redis', redisUrl, { log, signal }, () => this.redisConnections.prepare()),
       waitForService('Temporal', temporalAddress, { log, signal }, () => this.workflows.prepare()),
     ]);
   }
@@ -53,20 +53,15 @@ export class Services {
       ]);
     const [mongodb, redis, temporal] = await Promise.all([
       answers(this.db.ping()),
-      answers(this.pingRedis()),
+      answers(this.redisConnections.ping()),
       answers(this.workflows.ping()),
     ]);
     return { mongodb, redis, temporal };
   }
 
   async close(): Promise<void> {
-    this.redis.disconnect();
-    this.subscriberRedis.disconnect();
+    this.redisConnections.close();
     await Promise.allSettled([this.db.close(), this.workflows.close()]);
-  }
-
-  private pingRedis(): Promise<unknown> {
-    return Promise.all([this.redis.ping(), this.subscriberRedis.ping()]);
   }
 }
 

@@ -28,14 +28,17 @@ import {
   type WaitArgs,
 } from '../protocol/workflow.js';
 import type { SessionRecord } from './records.js';
+import { temporalConnectionOptions } from './tls-settings.js';
 import type { WaitRecord } from './waits.js';
 
 const CALL_DEADLINE_MS = 3_000;
 /** A query needs a worker, and Temporal would wait for one. */
 const QUERY_DEADLINE_MS = 1_500;
 const KEYWORD_TYPE = 2;
+const INVALID_ARGUMENT = 3;
 const NOT_FOUND = 5;
 const ALREADY_EXISTS = 6;
+const PERMISSION_DENIED = 7;
 const UNIMPLEMENTED = 12;
 
 type Execution = Pick<WorkflowExecutionInfo, 'runId' | 'status' | 'startTime' | 'closeTime'>;
@@ -47,7 +50,9 @@ export class SessionWorkflows {
 
   constructor(private readonly settings: ServiceSettings) {
     this.connection = Connection.lazy({
-      address: settings.temporalAddress,
+      ...temporalConnectionOptions(settings),
+      // A gateway that checks API keys goes by this, which the SDK leaves out of some calls.
+      metadata: { 'temporal-namespace': settings.temporalNamespace },
       // After a long outage gRPC would wait up to two minutes between tries.
       channelArgs: {
         'grpc.initial_reconnect_backoff_ms': 200,
@@ -61,23 +66,14 @@ export class SessionWorkflows {
     });
   }
 
-  /** Creates the search attributes that are missing. */
+  /** Creates the search attributes that are missing. Where that is not allowed, they must exist. */
   async prepare(): Promise<void> {
-    const { operatorService } = this.connection;
-    const namespace = this.settings.temporalNamespace;
-    await this.call(async () => {
-      const listed = await operatorService.listSearchAttributes({ namespace }).catch(unlessLacking);
-      const missing = Object.values(SEARCH_ATTRIBUTES).filter(
-        (name) => !(name in (listed?.customAttributes ?? {})),
-      );
-      if (missing.length === 0) return;
-      const searchAttributes = Object.fromEntries(missing.map((name) => [name, KEYWORD_TYPE]));
-      await operatorService
-        .addSearchAttributes({ namespace, searchAttributes })
-        .catch((error: unknown) => {
-          if (!hasCode(error, ALREADY_EXISTS)) throw error;
-        });
-    });
+    await this.call(() =>
+      this.addSearchAttributes().catch((error: unknown) => {
+        if (!hasCode(error, PERMISSION_DENIED)) throw error;
+        return this.requireSearchAttributes();
+      }),
+    );
   }
 
   async ping(): Promise<void> {
@@ -198,6 +194,38 @@ export class SessionWorkflows {
 
   close(): Promise<void> {
     return this.connection.close();
+  }
+
+  private async addSearchAttributes(): Promise<void> {
+    const { operatorService } = this.connection;
+    const namespace = this.settings.temporalNamespace;
+    const listed = await operatorService.listSearchAttributes({ namespace }).catch(unlessLacking);
+    const missing = Object.values(SEARCH_ATTRIBUTES).filter(
+      (name) => !(name in (listed?.customAttributes ?? {})),
+    );
+    if (missing.length === 0) return;
+    const searchAttributes = Object.fromEntries(missing.map((name) => [name, KEYWORD_TYPE]));
+    await operatorService
+      .addSearchAttributes({ namespace, searchAttributes })
+      .catch((error: unknown) => {
+        if (!hasCode(error, ALREADY_EXISTS)) throw error;
+      });
+  }
+
+  /** Temporal Cloud lets no client list them, but a query fails if it names one that is missing. */
+  private async requireSearchAttributes(): Promise<void> {
+    const namespace = this.settings.temporalNamespace;
+    const names = Object.values(SEARCH_ATTRIBUTES);
+    const query = names.map((name) => `${name} = "-"`).join(' AND ');
+    try {
+      await this.connection.workflowService.countWorkflowExecutions({ namespace, query });
+    } catch (cause) {
+      if (!hasCode(cause, INVALID_ARGUMENT)) throw cause;
+      throw new Error(
+        `The namespace needs the Keyword search attributes ${names.join(', ')}, which these credentials may not create.`,
+        { cause },
+      );
+    }
   }
 
   private executions({ sessionId }: SessionRef, limit: number): Promise<Execution[]> {

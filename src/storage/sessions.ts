@@ -187,7 +187,7 @@ export async function finishTurn(
 
 /** Changes the session's revision, so that other viewers load the history again. */
 export async function touchSession(db: Database, session: SessionRef): Promise<void> {
-  await db.sessions.updateOne(named(session), { $inc: { touches: 1 } }, UNJOURNALED);
+  await db.sessions.updateOne(named(session), { $inc: { touches: 1 } });
 }
 
 /** This query spans tenants. */

@@ -1,6 +1,5 @@
-import type { Redis } from 'ioredis';
 import type { TurnRef } from '../protocol/ids.js';
-import { fromRedis } from './redis.js';
+import { fromRedis, type RedisClient } from './redis.js';
 import type { Subscriber } from './subscriber.js';
 
 // Stops are rare, so all workers hear all of them and a step need not wait for a subscription.
@@ -11,7 +10,7 @@ function notice({ sessionId, turn }: TurnRef): string {
 }
 
 /** The quick way to a running step. The signal to the workflow is the sure one. */
-export async function announceStop(redis: Redis, turn: TurnRef): Promise<void> {
+export async function announceStop(redis: RedisClient, turn: TurnRef): Promise<void> {
   await fromRedis(redis.publish(CHANNEL, notice(turn)));
 }
 

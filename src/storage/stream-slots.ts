@@ -1,4 +1,4 @@
-import type { Redis } from 'ioredis';
+import type { RedisClient } from './redis.js';
 
 /** The slots of a process that died are free again after this long. */
 const LEASE_MS = 30_000;
@@ -14,7 +14,7 @@ redis.call('PEXPIRE', KEYS[1], ${LEASE_MS})
 return 1
 `;
 
-type SlotRedis = Redis & {
+type SlotRedis = RedisClient & {
   everturnTakeSlot: (key: string, slot: string, limit: number | '') => Promise<number>;
 };
 
@@ -22,7 +22,7 @@ type SlotRedis = Redis & {
 export class StreamSlots {
   private readonly redis: SlotRedis;
 
-  constructor(redis: Redis) {
+  constructor(redis: RedisClient) {
     redis.defineCommand('everturnTakeSlot', { lua: TAKE, numberOfKeys: 1 });
     this.redis = redis as SlotRedis;
   }

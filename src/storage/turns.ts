@@ -40,16 +40,21 @@ export async function claimTurn(
   db: Database,
   claim: Claim & StepRequest,
 ): Promise<TurnRecord | null> {
-  const record = (await db.inputs.collection.findOneAndUpdate(
-    unlessSuperseded(claim),
-    {
-      $set: { fence: claim.fence },
-      $addToSet: { [`attempts.${claim.step}`]: claim.fence },
-      $min: { startedAt: new Date() },
-    },
-    // The user is waiting for the first token, and a lost claim loses no work.
-    { returnDocument: 'after', ...UNJOURNALED },
-  )) as TurnRecord | null;
+  const write = (options?: typeof UNJOURNALED): Promise<TurnRecord | null> =>
+    db.inputs.collection.findOneAndUpdate(
+      unlessSuperseded(claim),
+      {
+        $set: { fence: claim.fence },
+        $addToSet: { [`attempts.${claim.step}`]: claim.fence },
+        $min: { startedAt: new Date() },
+      },
+      { returnDocument: 'after', ...options },
+    ) as Promise<TurnRecord | null>;
+  // The user is waiting for the first token, and a lost claim loses no work.
+  let record = await write(UNJOURNALED);
+  // What another attempt has left is built on only once no failover can undo it.
+  if (record && (record.segmentCount !== claim.step || record.attempts![claim.step]!.length > 1))
+    record = await write();
   if (!record && (await findTurn(db, claim))) throw new SupersededError();
   return record;
 }

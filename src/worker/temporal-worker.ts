@@ -10,6 +10,7 @@ import {
 import type { Logger } from 'pino';
 import type { Activities } from '../activities/index.js';
 import type { WorkerSettings } from '../protocol/settings.js';
+import { temporalConnectionOptions } from '../storage/tls-settings.js';
 
 const WORKFLOW_BUNDLE = fileURLToPath(new URL('../workflows.bundle.js', import.meta.url));
 
@@ -94,7 +95,7 @@ export async function createTemporalWorker(
   } satisfies WorkerOptions;
   if (settings.createWorker) return settings.createWorker(options);
 
-  const connection = await NativeConnection.connect({ address: settings.temporalAddress });
+  const connection = await NativeConnection.connect(temporalConnectionOptions(settings));
   try {
     return await Worker.create({ ...options, connection });
   } catch (error) {
