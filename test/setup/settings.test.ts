@@ -20,7 +20,7 @@ describe('the settings', () => {
     const manual = readFileSync(packageFile('docs/settings.md'), 'utf8');
     for (const [field, usual] of Object.entries(DEFAULT_SETTINGS)) {
       const name = field.replace(/[A-Z]/g, '_$&').toUpperCase();
-      const variable = /^(TEMPORAL|MONGODB|REDIS)_/.test(name) ? name : `EVERTURN_${name}`;
+      const variable = /^(TEMPORAL|MONGODB|REDIS)_(?!UI_)/.test(name) ? name : `EVERTURN_${name}`;
       const text =
         usual === '' ? 'https://example.com/of-some-length' : `${String(usual).slice(0, -1)}2`;
       const value = typeof usual === 'number' ? usual + 1 : text;
