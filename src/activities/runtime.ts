@@ -8,6 +8,7 @@ import type { SessionRecord } from '../storage/records.js';
 import type { Services } from '../storage/services.js';
 import type { SessionWorkflows } from '../storage/session-workflows.js';
 import type { StopListener } from '../storage/stop-notices.js';
+import type { Capacity } from './gate/capacity.js';
 import type { TurnLoader } from './turn-loader.js';
 
 export type Definition = Agent | SessionHandler;
@@ -23,6 +24,8 @@ export interface Runtime {
   turns: TurnLoader;
   onStop: StopListener;
   outRetentionMs: number;
+  agentAbsenceMs: number;
+  capacity: Capacity;
   sandboxes: {
     hostTimeoutMs: number;
     /** Set while this worker hosts sandboxes. */

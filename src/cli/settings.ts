@@ -11,6 +11,7 @@ import {
   type WorkerSettings,
 } from '../protocol/settings.js';
 import { redisTlsOptions, temporalConnectionOptions } from '../storage/tls-settings.js';
+import { parseTenantLimits } from '../protocol/tenant-limits.js';
 
 type Settings = ApiSettings & WorkerSettings & { logLevel: LevelWithSilent };
 type Key = keyof Settings;
@@ -149,6 +150,12 @@ const WORKER_RULES: Rules<Omit<WorkerSettings, keyof ServiceSettings>> = {
   sandboxDir: text(/./, 'the path of a folder'),
   sandboxHostTimeoutMs: wholeNumber(2_000),
   agentAbsenceMs: wholeNumber(0),
+  tenantMaxConcurrentTurns: wholeNumber(0),
+  tenantTurnLimits: {
+    schema: z.string().refine((value) => parseTenantLimits(value) !== undefined),
+    expected: 'a list such as acme=50,trial=2 that names each tenant once',
+  },
+  sessionRetentionDays: wholeNumber(0, 36_500),
 };
 
 export function readApiSettings(

@@ -65,11 +65,12 @@ const waitingForSchema = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('model'), step: z.int() }),
   z.object({ kind: z.literal('tools'), tools: z.array(z.string()) }),
   z.object({ kind: z.literal('waits') }),
+  z.object({ kind: z.literal('capacity'), limit: z.enum(['tenant', 'agent']) }),
   z.object({ kind: z.literal('answers'), calls: z.array(pendingCallSchema) }),
 ]);
 
 export const statusSchema = z.object({
-  /** `waiting`: nothing moves until a worker comes, a client answers a tool call, or a wait ends. */
+  /** `waiting`: nothing moves until a worker comes, a slot is free, a client answers a tool call, or a wait ends. */
   state: z.enum(['idle', 'running', 'waiting', 'closed']),
   waitingFor: waitingForSchema.nullable(),
   /** The unfinished turn, or else the next one. From 0. */

@@ -67,6 +67,12 @@ export interface WorkerSettings extends ServiceSettings {
   sandboxHostTimeoutMs: number;
   /** How long turns wait for an agent that no live worker has. Then it counts as removed. */
   agentAbsenceMs: number;
+  /** Turns that one tenant runs at once, on all workers together. 0 means no limit. */
+  tenantMaxConcurrentTurns: number;
+  /** The tenants that have another limit, as in `acme=50,trial=2`. */
+  tenantTurnLimits: string;
+  /** A session that nothing has happened in for this many days is deleted. 0 keeps it. */
+  sessionRetentionDays: number;
 }
 
 export const DEFAULT_SETTINGS = {
@@ -108,6 +114,9 @@ export const DEFAULT_SETTINGS = {
   sandboxDir: '.everturn/sandboxes',
   sandboxHostTimeoutMs: 60_000,
   agentAbsenceMs: 5 * 60_000,
+  tenantMaxConcurrentTurns: 0,
+  tenantTurnLimits: '',
+  sessionRetentionDays: 0,
 } as const satisfies ApiSettings & WorkerSettings;
 
 export const MIN_SECRET_KEY_LENGTH = 24;

@@ -17,8 +17,11 @@ export const SEARCH_ATTRIBUTES = {
 } as const;
 
 export const DEFAULT_TURN_TIMEOUT_MS = 60 * 60_000;
+/** As the `call` of a `wake` signal: the turn itself, which has been given a slot. */
+export const HELD_TURN = -1;
 
 export interface SessionArgs extends SessionRef {
+  agentId?: string;
   /** Every earlier turn is finished. */
   nextTurn: number;
   /** Set when a run continues as new in the middle of `nextTurn`. */
@@ -42,7 +45,29 @@ export interface SessionStatus {
   turn: number;
   waitingTurns: number;
   waitingFor:
-    { kind: 'input' } | { kind: 'model'; step: number } | { kind: 'tools'; tools: string[] };
+    | { kind: 'input' }
+    | { kind: 'model'; step: number }
+    | { kind: 'tools'; tools: string[] }
+    | Hold['waitingFor'];
+}
+
+/** An activity's second argument. Only a workflow that sends one gets a detour or a hold. */
+export interface Ticket {
+  /** Saves reading the session. */
+  agentId?: string;
+}
+
+export interface Detour {
+  /** The activity has done nothing, and is for the workers on this queue, which have the agent. */
+  detour?: string;
+}
+
+export type CapacityLimit = 'tenant' | 'agent';
+
+/** The step has not begun, and is to be tried again after this time, or when it is woken. */
+export interface Hold {
+  waitingFor: { kind: 'worker' } | { kind: 'capacity'; limit: CapacityLimit };
+  waitMs: number;
 }
 
 export interface StepRequest extends TurnRef {
@@ -55,7 +80,7 @@ export interface ToolRequest extends StepRequest {
 }
 
 /** A tool call that has no result yet. It is run again, after its wait. */
-export interface ToolWait {
+export interface ToolWait extends Detour {
   /** That of the host which has the sandbox. Default: the session's own. */
   queue?: string;
   /** The signal `wake`, with the call's `ToolRequest`, ends it early. */
@@ -84,14 +109,14 @@ export interface AppWorkflow {
 export type AppWorkflowEnd = { result: unknown } | { errorText: string };
 
 /** With neither field, the run ends. */
-export interface WaitVerdict {
+export interface WaitVerdict extends Detour {
   /** Until the next look. */
   waitMs?: number;
   /** The app's workflow that is to run. Any other is cancelled. */
   child?: { revision: number; start?: AppWorkflow };
 }
 
-export interface TurnEnd {
+export interface TurnEnd extends Detour {
   done: true;
   turnTimeoutMs?: number;
   /** The session is closed or deleted, so the run ends too. */
@@ -100,12 +125,13 @@ export interface TurnEnd {
   endsRun?: true;
 }
 
-export interface CallsToRun {
+export interface CallsToRun extends Detour {
   done: false;
   step: number;
   calls: { call: number; toolName: string }[];
   /** One at a time, in order. */
   sequential?: true;
+  hold?: Hold;
 }
 
 export type StepVerdict = TurnEnd | CallsToRun;

@@ -273,7 +273,7 @@ export class SessionWorkflows {
     return {
       workflowId: sessionId,
       taskQueue,
-      args: [{ tenant, sessionId, nextTurn, turnCount, heartbeatTimeoutMs, maxRunEvents }],
+      args: [{ tenant, sessionId, agentId, nextTurn, turnCount, heartbeatTimeoutMs, maxRunEvents }],
       // A worker can die holding a workflow task too, and the default wait for that is 10 s.
       workflowTaskTimeout: heartbeatTimeoutMs,
       typedSearchAttributes: attributes.map(([name, value]) => ({

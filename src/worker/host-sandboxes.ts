@@ -14,11 +14,11 @@ import { isAgent } from '../sdk/define-agent.js';
 import { asOutage } from '../storage/database.js';
 import { waitForLock } from '../storage/lock.js';
 import { serveSandboxCalls } from '../storage/sandbox-calls.js';
-import { hostQueue, installationId } from '../storage/sandbox-hosts.js';
+import { hostQueue, installationId, liveHosts } from '../storage/sandbox-hosts.js';
 import { waitForService } from '../storage/services.js';
 import { SnapshotFiles } from '../storage/snapshot-files.js';
 import { repeat } from './repeat.js';
-import { createTemporalWorker } from './temporal-worker.js';
+import { serveQueue } from './serve-queue.js';
 
 const TEND_EVERY_MS = 500;
 
@@ -49,14 +49,16 @@ export async function hostSandboxes(
   const { db, log, onStop, sandboxes } = runtime;
   const { services } = runtime;
   const { plans, activities, signal } = work;
-  const { taskQueue, mongodbUri, temporalAddress, sandboxHostTimeoutMs: timeoutMs } = settings;
+  const { taskQueue, mongodbUri, sandboxHostTimeoutMs: timeoutMs } = settings;
   const waiting = { log, signal };
 
   const installation = await waitForService('MongoDB', mongodbUri, waiting, () =>
     installationId(db, taskQueue),
   );
   const root = makeFolder(resolve(settings.sandboxDir, installation));
-  const lock = await waitForLock(root, signal);
+  const locked = new AbortController();
+  void repeat(() => warnIfUnhosted(runtime, plans), timeoutMs, log, locked.signal);
+  const lock = await waitForLock(root, signal).finally(() => locked.abort());
   const idFile = join(root, 'host-id');
   if (!existsSync(idFile)) writeFileSync(idFile, newId('host'), { flush: true });
   const hostId = readFileSync(idFile, 'utf8').trim();
@@ -84,21 +86,25 @@ export async function hostSandboxes(
     signal.throwIfAborted();
     sandboxes.host = host;
     stopServing = serveSandboxCalls(services, hostId, (call) => host.answer(call));
-    const worker = await waitForService('Temporal', temporalAddress, waiting, () =>
-      createTemporalWorker(settings, activities, log, hostQueue(taskQueue, hostId)),
-    );
-    const running = worker.run();
-    const shutDown = (): void => void (worker.getState() === 'RUNNING' && worker.shutdown());
-    if (signal.aborted) shutDown();
-    signal.addEventListener('abort', shutDown);
-    log.info({ hostId }, 'hosting sandboxes');
-    await running;
+    const onReady = (): void => log.info({ hostId }, 'hosting sandboxes');
+    const queue = hostQueue(taskQueue, hostId);
+    await serveQueue(settings, { queue, activities }, { ...waiting, onReady });
   } finally {
     sandboxes.host = undefined;
     stopServing();
     await host.close(settings.shutdownGraceMs);
     await lock.release();
   }
+}
+
+/** The folder's host may be a worker with other agents. */
+async function warnIfUnhosted(
+  { db, taskQueue, log }: Runtime,
+  plans: Map<string, Plan>,
+): Promise<void> {
+  for (const agentId of plans.keys())
+    if ((await liveHosts(db, { taskQueue, agentIds: agentId })).length === 0)
+      log.warn({ agentId }, 'no host has this agent: give this worker its own EVERTURN_SANDBOX_DIR');
 }
 
 function makeFolder(path: string): string {

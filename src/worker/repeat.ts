@@ -7,8 +7,9 @@ export async function repeat(
   everyMs: number,
   log: Logger,
   signal: AbortSignal,
+  firstMs = everyMs,
 ): Promise<void> {
-  while (await sleep(everyMs, true, { signal }).catch(() => false)) {
+  for (let ms = firstMs; await sleep(ms, true, { signal }).catch(() => false); ms = everyMs) {
     await task().catch((error: unknown) => {
       // Outages are reported by the work that waits for them.
       if (!signal.aborted)

@@ -1,11 +1,11 @@
 import { once } from 'node:events';
 import { GracefulShutdownPeriodExpiredError, type Worker } from '@temporalio/worker';
 import type { Logger } from 'pino';
+import { Capacity } from '../activities/gate/capacity.js';
 import { createActivities } from '../activities/index.js';
 import type { Definition, Runtime } from '../activities/runtime.js';
 import { TurnLoader } from '../activities/turn-loader.js';
 import { Plugins } from '../plugins/index.js';
-import type { WorkerSettings } from '../protocol/settings.js';
 import { waitAtMost } from '../sandbox/at-most.js';
 import type { Plan } from '../sandbox/host/plan.js';
 import { isAgent } from '../sdk/define-agent.js';
@@ -14,10 +14,12 @@ import { listenForStops } from '../storage/stop-notices.js';
 import { REGISTER_EVERY_MS } from '../storage/workers.js';
 import { promptsOf } from './agent-prompts.js';
 import { checkedPlans, hostSandboxes } from './host-sandboxes.js';
-import { Registration } from './registration.js';
+import { ownQueueOf, Registration } from './registration.js';
 import { repeat } from './repeat.js';
+import { enforceRetention } from './retention.js';
+import { serveQueue } from './serve-queue.js';
 import { clean, CLEAN_EVERY_MS, sweep, SWEEP_EVERY_MS } from './sweeper.js';
-import { createTemporalWorker } from './temporal-worker.js';
+import { createTemporalWorker, type TemporalWorkerSettings } from './temporal-worker.js';
 import { withSubAgents } from './with-sub-agents.js';
 
 const WITHDRAW_MS = 1_000;
@@ -34,7 +36,7 @@ export interface RunningWorker {
 }
 
 export function startWorker(
-  settings: WorkerSettings,
+  settings: TemporalWorkerSettings,
   agents: Definition[],
   log: Logger,
 ): RunningWorker {
@@ -55,13 +57,17 @@ export function startWorker(
     turns: new TurnLoader(services.db),
     onStop: listenForStops(services.subscriber),
     outRetentionMs: settings.outRetentionMs,
+    agentAbsenceMs: settings.agentAbsenceMs,
+    capacity: new Capacity(services, settings, definitions, log),
     sandboxes: { hostTimeoutMs },
     log,
   };
   const activities = createActivities(runtime);
   let fault: unknown;
   let plans = new Map<string, Plan>();
-  const registration = new Registration(services.db, settings, definitions, undefined);
+  // A test kit's worker is the only one, so nothing is ever sent on to it.
+  const ownQueue = settings.createWorker ? undefined : ownQueueOf(taskQueue, definitions.keys());
+  const registration = new Registration(services.db, settings, definitions, ownQueue);
   const register = (): Promise<void> => registration.renew();
   const withdrawn = once(signal, 'abort').then(() => registration.withdraw());
 
@@ -86,7 +92,11 @@ export function startWorker(
     void repeat(() => sweep(services, settings), SWEEP_EVERY_MS, log, signal);
     void repeat(() => clean(services), CLEAN_EVERY_MS, log, signal);
     void repeat(register, REGISTER_EVERY_MS, log, signal);
-    if (plans.size === 0) return running;
+    if (settings.sessionRetentionDays > 0)
+      void enforceRetention(services, settings.sessionRetentionDays, { log, signal });
+    const sentOn = ownQueue && serveQueue(settings, { queue: ownQueue, activities }, { log, signal });
+    const serving = untilBothEnd(running, sentOn || undefined);
+    if (plans.size === 0) return serving;
 
     // Either's failure ends both. The host stays for as long as this worker's tools may call it.
     const drained = new AbortController();
@@ -99,7 +109,19 @@ export function startWorker(
       fault = error;
       closing.abort();
     });
-    await running.finally(() => (drained.abort(), hosting));
+    await serving.finally(() => (drained.abort(), hosting));
+  }
+
+  /** The failure of one queue ends the other, which gets to hand its work over. */
+  async function untilBothEnd(...queues: (Promise<void> | undefined)[]): Promise<void> {
+    try {
+      await Promise.all(queues);
+    } catch (error) {
+      if (!signal.aborted) fault = error;
+      closing.abort();
+      await Promise.allSettled(queues);
+      throw error;
+    }
   }
 
   const started = start();

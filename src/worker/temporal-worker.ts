@@ -40,7 +40,7 @@ export function installRuntime(log: Logger): void {
     message: string,
     { error, ...fields }: LogMetadata = {},
   ): void => {
-    // A host's own queue is meant to have none.
+    // Only the installation's queue is meant to have any.
     if (message.startsWith('No workflows registered')) return;
     const method = level === 'ERROR' ? 'error' : level === 'WARN' ? 'warn' : 'debug';
     runtimeLog?.[method]({ ...fields, err: error as unknown, taskToken: undefined }, message);
@@ -64,18 +64,18 @@ export function installRuntime(log: Logger): void {
   });
 }
 
-/** On a host's own queue it runs no workflows. */
+/** On a queue of its own it runs no workflows. */
 export async function createTemporalWorker(
   settings: TemporalWorkerSettings,
   activities: Activities,
   log: Logger,
-  hostQueue?: string,
+  ownQueue?: string,
 ): Promise<Worker> {
   installRuntime(log);
   const options = {
     namespace: settings.temporalNamespace,
-    taskQueue: hostQueue ?? settings.taskQueue,
-    workflowBundle: hostQueue ? undefined : { codePath: WORKFLOW_BUNDLE },
+    taskQueue: ownQueue ?? settings.taskQueue,
+    workflowBundle: ownQueue ? undefined : { codePath: WORKFLOW_BUNDLE },
     activities,
     maxConcurrentActivityTaskExecutions: settings.maxActivities,
     maxCachedWorkflows: 500,

@@ -10,6 +10,7 @@ import {
   type ToolRequest,
 } from '../protocol/workflow.js';
 import { IdleTimer } from './idle-timer.js';
+import { Route } from './route.js';
 import { isRunFull } from './run-length.js';
 import { Turn } from './turn.js';
 
@@ -24,6 +25,7 @@ const statusQuery = defineQuery<SessionStatus>(STATUS_QUERY);
 export async function everturnSession(args: SessionArgs): Promise<void> {
   const state = { ...args };
   const idle = new IdleTimer();
+  const route = new Route(args);
   let running: Turn | undefined;
   const hasWork = (): boolean => state.nextTurn < state.turnCount;
 
@@ -50,6 +52,7 @@ export async function everturnSession(args: SessionArgs): Promise<void> {
 
     running ??= new Turn(
       state,
+      route,
       state.nextTurn,
       state.nextTurn === args.nextTurn ? args.nextStep : 0,
     );

@@ -1,25 +1,19 @@
-import {
-  ActivityFailure,
-  CancellationScope,
-  condition,
-  proxyActivities,
-  TimeoutFailure,
-} from '@temporalio/workflow';
+import { CancellationScope, condition, patched } from '@temporalio/workflow';
 import type { Activities } from '../activities/index.js';
-import type {
-  SessionArgs,
-  SessionStatus,
-  StepRequest,
-  StepVerdict,
-  ToolRequest,
-  ToolWait,
-  TurnEnd,
+import {
+  HELD_TURN,
+  type Hold,
+  type SessionArgs,
+  type SessionStatus,
+  type StepRequest,
+  type StepVerdict,
+  type Ticket,
+  type ToolRequest,
+  type ToolWait,
+  type TurnEnd,
 } from '../protocol/workflow.js';
-import { activityOptions } from './activity-options.js';
+import type { Route } from './route.js';
 import { isRunFull } from './run-length.js';
-
-/** After this, any worker looks whether the host is still there. */
-const HOST_PICK_UP_MS = 3_000;
 
 /** One turn: a model step, then its tool calls, until a step says that it is done. */
 export class Turn {
@@ -35,6 +29,7 @@ export class Turn {
 
   constructor(
     private readonly session: SessionArgs,
+    private readonly route: Route,
     private readonly turn: number,
     public nextStep = 0,
   ) {}
@@ -77,8 +72,15 @@ export class Turn {
     const { tenant, sessionId } = this.session;
     const request: StepRequest = { tenant, sessionId, turn: this.turn, step: this.nextStep };
     this.waitingFor = { kind: 'model', step: request.step + 1 };
-    const verdict = await this.activities(`step ${request.step + 1}`).runStep(request);
+    this.woken.delete(HELD_TURN);
+    const verdict = await this.route.toAgent(`step ${request.step + 1}`, ({ runStep }, ticket) =>
+      runStep(request, ticket),
+    );
     if (verdict.done) return verdict;
+    if (verdict.hold && patched('hold')) {
+      await this.sitOut(verdict.hold);
+      return verdict;
+    }
 
     this.nextStep = verdict.step + 1;
     const pending = new Set(verdict.calls);
@@ -116,22 +118,26 @@ export class Turn {
       if (this.pausing) return;
       this.woken.delete(request.call);
       inputs = this.inputs;
-      const queue: string | undefined = wait.queue;
-      try {
-        wait = await this.activities(`tool: ${toolName}`, queue).runTool(request);
-      } catch (error) {
-        const hostIsAway =
-          error instanceof ActivityFailure && error.cause instanceof TimeoutFailure;
-        if (!queue || !hostIsAway) throw error;
-        wait = {};
-      }
+      wait = await this.tryCall(request, toolName, wait.queue);
     }
   }
 
-  private activities(summary: string, taskQueue?: string): Activities {
-    return proxyActivities<Activities>({
-      ...activityOptions(this.session.heartbeatTimeoutMs, summary),
-      ...(taskQueue && { taskQueue, scheduleToStartTimeout: HOST_PICK_UP_MS }),
-    });
+  private async tryCall(
+    request: ToolRequest,
+    toolName: string,
+    hostQueue: string | undefined,
+  ): Promise<ToolWait | void> {
+    const summary = `tool: ${toolName}`;
+    const call = ({ runTool }: Activities, ticket: Ticket): Promise<ToolWait | void> =>
+      runTool(request, ticket);
+    if (!hostQueue) return this.route.toAgent(summary, call);
+    // When the host does not take it, any worker looks whether the host is still there.
+    const taken = await this.route.toQueue(hostQueue, summary, call);
+    return taken ? taken.verdict : {};
+  }
+
+  private async sitOut({ waitingFor, waitMs }: Hold): Promise<void> {
+    this.waitingFor = waitingFor;
+    await condition(() => this.woken.has(HELD_TURN), waitMs);
   }
 }

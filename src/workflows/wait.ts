@@ -5,20 +5,18 @@ import {
   defineSignal,
   executeChild,
   ParentClosePolicy,
-  proxyActivities,
   rootCause,
   setHandler,
   WorkflowIdReusePolicy,
 } from '@temporalio/workflow';
-import type { Activities } from '../activities/index.js';
 import {
   NUDGE_SIGNAL,
   type AppWorkflow,
   type AppWorkflowEnd,
   type WaitArgs,
 } from '../protocol/workflow.js';
-import { activityOptions } from './activity-options.js';
 import { Unreadable } from './payload-converter.js';
+import { Route } from './route.js';
 import { isRunFull } from './run-length.js';
 
 const UNREADABLE =
@@ -32,17 +30,15 @@ const nudgeSignal = defineSignal(NUDGE_SIGNAL);
  */
 export async function everturnWait(args: WaitArgs): Promise<void> {
   const { heartbeatTimeoutMs, maxRunEvents, ...request } = args;
-  const { runWait } = proxyActivities<Activities>(activityOptions(heartbeatTimeoutMs, 'wait'));
+  const route = new Route({ heartbeatTimeoutMs });
   let nudged = false;
   let child: { revision: number; scope: CancellationScope; end?: AppWorkflowEnd } | undefined;
   setHandler(nudgeSignal, () => void (nudged = true));
 
   for (;;) {
     nudged = false;
-    const verdict = await runWait({
-      ...request,
-      child: child && { revision: child.revision, end: child.end },
-    });
+    const look = { ...request, child: child && { revision: child.revision, end: child.end } };
+    const verdict = await route.toAgent('wait', ({ runWait }, ticket) => runWait(look, ticket));
     if (child && child.revision !== verdict.child?.revision) {
       if (!child.end) child.scope.cancel();
       child = undefined;

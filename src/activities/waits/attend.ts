@@ -65,6 +65,8 @@ export async function attendWait(call: OpenCall, waitId: string): Promise<ToolWa
   if (wait.state !== 'open') return take(call, wait);
   if (wait.asks || stepAwaitsAnswers(call)) return leave(call, wait, 'answers');
 
+  // A sub-agent may need the slot, and the next step takes one again.
+  await runtime.capacity.release({ ...claim, agentId: call.session.agentId });
   const givesWayAt = new Date(wait.createdAt.getTime() + wait.holdMs);
   const state = wait.progress ? await followChild(call, wait) : 'asleep';
   if (attempt.stopped.aborted) return undefined;

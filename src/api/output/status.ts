@@ -30,6 +30,8 @@ export async function statusOf({ db, workflows }: Services, ref: SessionRef): Pr
       return { ...common, state: 'waiting', waitingFor: { kind: 'waits' } };
     if (live?.state !== 'running')
       return { ...common, state: 'waiting', waitingFor: { kind: 'worker' } };
+    if (live.waitingFor.kind === 'worker' || live.waitingFor.kind === 'capacity')
+      return { ...common, state: 'waiting', waitingFor: live.waitingFor };
     return {
       ...common,
       state: 'running',
