@@ -27,6 +27,7 @@ const LONG_LANES = [
     'test/docs',
     'test/failures/sizes.test.ts',
     'test/time',
+    'test/scale',
     'test/examples',
   ],
   [

@@ -125,7 +125,9 @@ export class TurnSlots {
     redis.defineCommand('everturnTurnSlots', { lua: SCRIPT, numberOfKeys: KEY_NAMES.length });
     this.redis = redis as SlotRedis;
     // One hash tag, because a slot depends on two counts, and a cluster must hold both together.
-    this.keys = KEY_NAMES.map((name) => `everturn:{turns:${encodeURIComponent(taskQueue)}}:${name}`);
+    this.keys = KEY_NAMES.map(
+      (name) => `everturn:{turns:${encodeURIComponent(taskQueue)}}:${name}`,
+    );
   }
 
   /** Takes a slot, or a place in line. A turn that has `begun` goes ahead of new ones. */

@@ -104,7 +104,10 @@ async function warnIfUnhosted(
 ): Promise<void> {
   for (const agentId of plans.keys())
     if ((await liveHosts(db, { taskQueue, agentIds: agentId })).length === 0)
-      log.warn({ agentId }, 'no host has this agent: give this worker its own EVERTURN_SANDBOX_DIR');
+      log.warn(
+        { agentId },
+        'no host has this agent: give this worker its own EVERTURN_SANDBOX_DIR',
+      );
 }
 
 function makeFolder(path: string): string {

@@ -40,7 +40,7 @@ async function removeOldSessions(
   // Every turn would pay for this index, so only an installation with retention has it.
   await db.sessions.collection.createIndex(OLDEST_FIRST);
   let removed = 0;
-  for (let batch = await olderThan(db, before); batch.length > 0; ) {
+  for (let batch = await olderThan(db, before); batch.length > 0;) {
     for (const candidate of batch) {
       if (signal.aborted) return removed;
       const session = await findSession(db, within(candidate));

@@ -94,7 +94,8 @@ export function startWorker(
     void repeat(register, REGISTER_EVERY_MS, log, signal);
     if (settings.sessionRetentionDays > 0)
       void enforceRetention(services, settings.sessionRetentionDays, { log, signal });
-    const sentOn = ownQueue && serveQueue(settings, { queue: ownQueue, activities }, { log, signal });
+    const sentOn =
+      ownQueue && serveQueue(settings, { queue: ownQueue, activities }, { log, signal });
     const serving = untilBothEnd(running, sentOn || undefined);
     if (plans.size === 0) return serving;
 

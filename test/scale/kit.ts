@@ -6,8 +6,8 @@ import { until } from '../support/until.js';
 
 type Session = Awaited<ReturnType<typeof newSession>>;
 
-export const useScaleStack = (env = {}) =>
-  useStack({ agentsFile: fileURLToPath(new URL('agents.ts', import.meta.url)), env });
+export const AGENTS_FILE = fileURLToPath(new URL('agents.ts', import.meta.url));
+export const useScaleStack = (env = {}) => useStack({ agentsFile: AGENTS_FILE, env });
 
 /** A new session that has been sent this text. */
 export async function asked(stack: Stack, agent: string, text: string, credential?: string) {

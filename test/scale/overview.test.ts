@@ -99,7 +99,10 @@ describe("the operator's list of sessions", () => {
       'agent=support&condition=failed': 50,
     };
     for (const [query, count] of Object.entries(expected)) {
-      await stack.mongo.command({ profile: 2, filter: { ns: sessions.namespace, 'command.filter.tenant': 'acme' } });
+      await stack.mongo.command({
+        profile: 2,
+        filter: { ns: sessions.namespace, 'command.filter.tenant': 'acme' },
+      });
       assert.equal((await idsOf(query, credential)).length, count, query);
       await stack.mongo.command({ profile: 0 });
       const reads = await profile.find({ 'command.filter.tenant': 'acme' }).toArray();

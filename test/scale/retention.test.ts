@@ -40,7 +40,9 @@ describe('retention', () => {
     await waitsFor(napping, { kind: 'waits' });
     // More than one batch of sessions that stay, all of one age, stand ahead of those that go.
     const sessions = stack.mongo.collection('sessions');
-    const model = await sessions.findOne({ sessionId: (await newSession(stack, { taskIdentifier: 'support' })).id });
+    const model = await sessions.findOne({
+      sessionId: (await newSession(stack, { taskIdentifier: 'support' })).id,
+    });
     const alarmed = Array.from({ length: 250 }, (_, n) => ({
       ...model,
       _id: undefined,
@@ -60,7 +62,10 @@ describe('retention', () => {
 
     const gone = { sessionId: { $in: [...old.map(({ id }) => id), child.sessionId] } };
     for (const name of ['inputs', 'messages', 'segments', 'waits'])
-      await until(`no ${name} are left`, async () => !(await stack.mongo.collection(name).findOne(gone)));
+      await until(
+        `no ${name} are left`,
+        async () => !(await stack.mongo.collection(name).findOne(gone)),
+      );
     assertRefused(await call(stack, `GET ${plain.path}`), '404 session_not_found');
     assertRefused(await plain.tryAppend(submit('Still there?')), '404 session_not_found');
     assert.equal(await sessions.countDocuments({ alarmAt: { $gt: new Date() } }), 250);

@@ -4,6 +4,7 @@ import { Worker } from '@temporalio/worker';
 import { markOf, textOf } from '../support/chat.js';
 import type { EverturnProcess } from '../support/everturn-process.js';
 import { sessionIdOf } from '../support/inspect.js';
+import { useQuietRuntime } from '../support/quiet-runtime.js';
 import { assertRefused, call, createBody, SESSIONS } from '../support/sessions.js';
 import { until } from '../support/until.js';
 import { calling, obey } from '../waits/kit.js';
@@ -12,6 +13,7 @@ import { asked, eventsOf, finishes, useScaleStack, waitsFor } from './kit.js';
 const BUNDLE = fileURLToPath(new URL('../../dist/workflows.bundle.js', import.meta.url));
 
 describe('workers with different agents', () => {
+  useQuietRuntime();
   const stack = useScaleStack({ ONLY: 'support', WORKER: 'front' });
   const startBilling = (WORKER: string, ONLY = 'billing') => stack.startWorker({ ONLY, WORKER });
   const replyOf = async (session) => (await session.get('/transcript')).messages.at(-1);
@@ -71,9 +73,12 @@ describe('workers with different agents', () => {
     await waitsFor(napping, { kind: 'waits' });
     await back.kill('SIGTERM');
     const [{ id }] = (await napping.get('/waits')).data;
-    assert.equal((await call(stack, `POST ${napping.path}/waits/${id}/wake`, {})).status, 200);
+    assert.equal((await call(stack, `POST ${napping.path}/waits/${id}/wake`, {})).status, 202);
 
-    const [kept, stopped] = [await asked(stack, 'billing', 'A'), await asked(stack, 'billing', 'B')];
+    const [kept, stopped] = [
+      await asked(stack, 'billing', 'A'),
+      await asked(stack, 'billing', 'B'),
+    ];
     await Promise.all([kept, stopped].map((session) => waitsFor(session, { kind: 'worker' })));
     await stopped.append({ kind: 'stop' });
     await finishes(stopped);

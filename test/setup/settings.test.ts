@@ -23,7 +23,8 @@ describe('the settings', () => {
       const variable = /^(TEMPORAL|MONGODB|REDIS)_(?!UI_)/.test(name) ? name : `EVERTURN_${name}`;
       const text =
         usual === '' ? 'https://example.com/of-some-length' : `${String(usual).slice(0, -1)}2`;
-      const value = typeof usual === 'number' ? usual + 1 : text;
+      const value =
+        typeof usual === 'number' ? usual + 1 : field === 'tenantTurnLimits' ? 'acme=2' : text;
       // Those take real certificates, which test/deployment gives them.
       if (!variable.startsWith('TEMPORAL_TLS'))
         assert.equal(Reflect.get(readDevSettings({ [variable]: String(value) }), field), value);
@@ -57,6 +58,14 @@ describe('the settings', () => {
         return true;
       },
     );
+  });
+
+  it('refuse limits by tenant that are unclear', () => {
+    const read = (EVERTURN_TENANT_TURN_LIMITS: string) =>
+      readWorkerSettings({ EVERTURN_TENANT_TURN_LIMITS });
+    assert.ok(read(' acme = 5, b.c=0, ').tenantTurnLimits);
+    for (const unclear of ['5', 'acme', 'acme=-1', 'acme=1.5', 'a=1;b=2', 'acme=1,acme=2'])
+      assert.throws(() => read(unclear), /EVERTURN_TENANT_TURN_LIMITS must be a list/, unclear);
   });
 
   it('accept the addresses of clusters and hosted services', () => {

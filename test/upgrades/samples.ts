@@ -30,6 +30,11 @@ export const WAIT_SAMPLES: SampleSet = {
   collections: ['waits', 'mailboxes', 'schedules', 'messages', 'segments', 'sessions', 'inputs'],
 };
 
+export const SCALE_SAMPLES: SampleSet = {
+  folder: new URL('scale-samples/', import.meta.url),
+  collections: ['messages', 'segments', 'sessions', 'inputs'],
+};
+
 export function readSample(
   { folder }: SampleSet,
   name: string,

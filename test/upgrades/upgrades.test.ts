@@ -13,7 +13,14 @@ import { useQuietRuntime } from '../support/quiet-runtime.js';
 import { call, SESSIONS } from '../support/sessions.js';
 import { useStack, type Stack } from '../support/stack.js';
 import * as waits from '../waits/kit.js';
-import { CONTROL_SAMPLES, readSample, SAMPLES, WAIT_SAMPLES, type SampleSet } from './samples.js';
+import {
+  CONTROL_SAMPLES,
+  readSample,
+  SAMPLES,
+  SCALE_SAMPLES,
+  WAIT_SAMPLES,
+  type SampleSet,
+} from './samples.js';
 
 /** A later release may add fields to an answer, but not change or drop one. */
 function assertHolds(actual: unknown, recorded: unknown, path: string): void {
@@ -194,6 +201,28 @@ describe('what earlier builds have stored', () => {
         const answers = [{ approvalId: pendingCalls![0]!.approvalId, approved: true }];
         await call(stack, `POST ${SESSIONS}/asking/answers`, { answers });
         assert.equal(await ending('asking', 2), 'got got ok');
+      });
+    });
+  }
+
+  for (const name of readdirSync(SCALE_SAMPLES.folder)) {
+    describe(`${name}, with routing and limits`, () => {
+      const stack = useStack({ agentsFile: packageFile('test/scale/agents.ts') });
+
+      it('replays a detour and a wait for a slot', async () => {
+        assert.deepEqual(await replayFaults(name, code, SCALE_SAMPLES), []);
+        const pushy = code.replace('await this.sitOut(', 'void (');
+        assert.notDeepEqual(await replayFaults(name, pushy, SCALE_SAMPLES), []);
+      });
+
+      it('opens with a turn that stood in line', async () => {
+        await load(stack, SCALE_SAMPLES, name);
+        stack.model.answer(echo);
+        await stack.startWorker();
+        assert.deepEqual(transcriptOf(await stack.chat('solo', 'in-line').settled()), [
+          'user: Third',
+          'assistant: re Third',
+        ]);
       });
     });
   }
