@@ -344,6 +344,8 @@ describe('an agents file in JSON', () => {
       ],
       [10, undefined, 30],
     );
+    assert.equal((await one({ max_concurrent_turns: 3 })).maxConcurrentTurns, 3);
+    assert.equal((await one({ max_concurrent_turns: 0 })).maxConcurrentTurns, undefined);
   });
 
   describe('on the command line', () => {

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { TurnSlots } from '../../src/storage/turn-slots.js';
 import { textOf } from '../support/chat.js';
 import { echo } from '../support/prompts.js';
 import type { ModelCall } from '../support/provider/index.js';
@@ -24,6 +25,7 @@ describe('limits on turns', () => {
       (name) => `everturn:{turns:${stack.name}}:${name}`,
     );
     await until('every slot is free', async () => (await stack.redis.exists(keys)) === 0, 20_000);
+    stack.model.reset();
   });
 
   async function inLine(agent: string, text: string, why: object, credential?: string) {
@@ -135,18 +137,27 @@ describe('limits on turns', () => {
     assert.equal(textOf((await session.get('/transcript')).messages.at(-1)), 'got re inner');
   });
 
-  it('free the slot of a turn that nobody works on', async () => {
-    const held = `everturn:{turns:${stack.name}}:held`;
-    const lost = await asked(stack, 'support', 'lost');
+  it('free the slot of a running turn that is deleted, without waiting for its lease', async () => {
+    const deleted = await asked(stack, 'support', 'deleted');
     await stack.model.next();
     const next = await inLine('support', 'next', TENANT);
-    await call(stack, `DELETE ${lost.path}`);
     stack.model.answer(echo);
-    // As if its lease had run out.
-    await until('the next turn has run', async () => {
-      for (const name of await stack.redis.zrange(held, 0, -1))
-        if (name.includes(lost.id)) await stack.redis.zadd(held, 'XX', 1, name);
-      return (await next.get('/status')).turn === 1;
-    });
+    await call(stack, `DELETE ${deleted.path}`);
+    await finishes(next);
+    const waited = (await eventsOf(stack, next.id)).map(
+      (event) => event.workflowExecutionSignaledEventAttributes?.signalName,
+    );
+    assert.ok(waited.includes('wake'));
+  });
+
+  it('free the slot of a turn that nobody works on, once its lease has run out', async () => {
+    const slots = new TurnSlots(stack.redis, stack.name);
+    const lost = { tenant: 'default', agentId: 'support', sessionId: 'session_lost', turn: 0 };
+    await slots.take(lost, { tenant: 1, agent: 0 }, false);
+    const next = await inLine('support', 'next', TENANT);
+    stack.model.answer(echo);
+    const held = `everturn:{turns:${stack.name}}:held`;
+    await stack.redis.zadd(held, 1, (await stack.redis.zrange(held, 0, 0))[0]!);
+    await finishes(next);
   });
 });

@@ -38,10 +38,20 @@ export class Capacity {
   }
 
   /** Keeps the turn's slot, if it has one, for as long as `work` takes. */
-  async keeping<Result>(turn: SlotTurn, work: () => Promise<Result>): Promise<Result> {
+  async keeping<Result>(
+    turn: SlotTurn,
+    stopped: AbortSignal,
+    work: () => Promise<Result>,
+  ): Promise<Result> {
     if (!this.limitsOf(turn)) return work();
     const renewal = setInterval(() => void this.renew(turn), RENEW_EVERY_MS);
-    return work().finally(() => clearInterval(renewal));
+    try {
+      return await work();
+    } finally {
+      clearInterval(renewal);
+      // A stop may be that of a delete, after which no step comes to end the turn.
+      if (stopped.aborted) await this.release(turn);
+    }
   }
 
   async renew(turn: SlotTurn, extraMs?: number): Promise<void> {

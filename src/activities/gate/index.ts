@@ -38,7 +38,7 @@ export async function gatedStep(attempt: Attempt, ticket?: Ticket): Promise<Step
     const record = await persist(() => findTurn(db, claim));
     if (hasWorkLeft(record) && (way || needsSlot(record))) return { ...again, hold };
   }
-  const verdict = await capacity.keeping(turn, () => runStep(attempt));
+  const verdict = await capacity.keeping(turn, attempt.stopped, () => runStep(attempt));
   if (verdict.done) await capacity.release(turn);
   return verdict;
 }
@@ -53,7 +53,7 @@ export async function gatedTool(
   if (way) return way.queue ? { detour: way.queue } : { parked: true, waitMs: LOOK_FOR_WORKER_MS };
 
   void capacity.renew(turn);
-  const wait = await capacity.keeping(turn, () => runTool(attempt));
+  const wait = await capacity.keeping(turn, attempt.stopped, () => runTool(attempt));
   // A command runs on, with no activity to keep the slot.
   if (wait?.waitMs && !wait.parked) await capacity.renew(turn, wait.waitMs);
   return wait;

@@ -50,6 +50,7 @@ export function localAgent(
     ...(fallbackModels.length > 0 && { fallbackModels }),
     instructions: entry.system_prompt || undefined,
     stopWhen: stopConditionsOf(entry),
+    maxConcurrentTurns: entry.max_concurrent_turns || undefined,
     toolExecution: EXECUTION[entry.tool_execution_mode ?? 'parallel_streaming'],
     ...(Object.keys(tools).length > 0 && { tools }),
     needsApproval: Object.fromEntries(needingApproval.map((name) => [name, true])),

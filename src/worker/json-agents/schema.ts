@@ -100,6 +100,7 @@ const localSchema = z
     fallback_models: words,
     system_prompt: z.string(),
     max_rounds: count.describe('Model calls in one turn. Default: 10. 0 means no limit.'),
+    max_concurrent_turns: count.describe('On all workers together. Default: 0, which is no limit.'),
     tool_execution_mode: z.enum(['sequential', 'parallel_batch_approval', 'parallel_streaming']),
     stop_condition_specs: z.array(stopSchema),
     allowed_tools: words,
