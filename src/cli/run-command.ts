@@ -1,44 +1,58 @@
-import { inspect } from 'node:util';
-import { SetupError } from '../protocol/errors.js';
+import { describeFailure } from './describe-failure.js';
 import { loadEnvFile } from './env-file.js';
-import { hidePasswords } from './hide-passwords.js';
+import { print, write } from './print.js';
 import { watchForShutdown } from './shutdown.js';
 
-/** Of the stack of an author's error, only the frames in the author's own files help. */
-const LIBRARY_FRAME = /node_modules|node:|[\\/]dist[\\/](cli|worker|sdk)[\\/]/;
+/** The environment as it was before `.env` filled it in. */
+export const SHELL_ENV: NodeJS.ProcessEnv = { ...process.env };
 
 interface CommandModule<Options> {
   /** Serves until `shutdown` is aborted, and cleans up before it returns or throws. */
   run: (options: Options, shutdown: AbortSignal) => Promise<void>;
 }
 
-/** What all commands share: signals, `.env`, how a failure is shown, and the exit code. */
-export async function runCommand<Options>(
+/** Runs a command that serves until a signal asks it to end, which is then no failure. */
+export function runCommand<Options>(
   load: () => Promise<CommandModule<Options>>,
   options: Options,
 ): Promise<never> {
   const shutdown = watchForShutdown();
-  try {
-    loadEnvFile('.env', process.env);
-    const { run } = await load();
-    await run(options, shutdown);
-  } catch (error) {
-    if (!(shutdown.aborted && (error as Error | undefined)?.name === 'AbortError')) {
-      console.error(hidePasswords(describeFailure(error)));
-      process.exit(1);
+  return runToExit(async () => {
+    try {
+      await (await load()).run(options, shutdown);
+    } catch (error) {
+      if (!(shutdown.aborted && (error as Error | undefined)?.name === 'AbortError')) throw error;
     }
-  }
-  // An author's module may hold timers and connections that would keep the process alive.
-  process.exit(0);
+  });
 }
 
-function describeFailure(error: unknown): string {
-  if (!(error instanceof SetupError)) return inspect(error);
-  if (!(error.cause instanceof Error)) return error.message;
-  const { message, stack = '' } = error.cause;
-  const ownFrames = stack
-    .split('\n')
-    .filter((line) => /^\s+at /.test(line) && !LIBRARY_FRAME.test(line));
-  const causeLines = error.message.includes(message) ? [] : [message];
-  return [error.message, ...causeLines, ...ownFrames].join('\n');
+/** Runs a command that does one thing. A signal ends it as it would any program. */
+export function runTask<Options>(
+  load: () => Promise<{ run: (options: Options) => Promise<void> }>,
+  options: Options,
+): Promise<never> {
+  process.stderr.on('error', () => undefined);
+  process.stdout.on('error', ({ code, message }: NodeJS.ErrnoException) => {
+    // The reader has had enough, as `head` does.
+    if (code === 'EPIPE') process.exit();
+    console.error(`Cannot write the output (${message}).`);
+    process.exit(1);
+  });
+  return runToExit(async () => (await load()).run(options));
+}
+
+/** What all commands share: `.env`, how a failure is shown, and the exit code. */
+async function runToExit(work: () => Promise<void>): Promise<never> {
+  try {
+    loadEnvFile('.env', process.env);
+    await work();
+  } catch (error) {
+    process.exitCode = 1;
+    await print(describeFailure(error), process.stderr);
+  }
+  if (process.stdout.writableLength > 0) await write('');
+  // A failed write reports itself only after its callback.
+  await new Promise(setImmediate);
+  // An author's module may hold timers and connections that would keep the process alive.
+  process.exit();
 }

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { constants } from 'node:os';
 
 /** Under npm one Ctrl-C can arrive twice: from the terminal, and passed on by npm. */
-const SAME_KEYPRESS_MS = 500;
+export const SAME_KEYPRESS_MS = 500;
 const PARENT_CHECK_MS = 500;
 
 /** Aborts when the process is asked to end. A second Ctrl-C ends it at once. */

@@ -1,16 +1,16 @@
 import { isIPv6 } from 'node:net';
+import { everturnLine } from './everturn-line.js';
+import { shellLine } from './terminal/format.js';
 
 export interface Welcome {
-  host: string;
-  port: number;
+  origin: string;
   secretKey: string;
   agentId: string;
   temporalUiUrl: string | undefined;
 }
 
 /** What `everturn dev` prints once it is ready. */
-export function welcomeText({ host, port, secretKey, agentId, temporalUiUrl }: Welcome): string {
-  const origin = `http://${reachableHost(host)}:${port}`;
+export function welcomeText({ origin, secretKey, agentId, temporalUiUrl }: Welcome): string {
   // With no message id the server makes one up, so every paste is a new message and not a replay.
   const body = {
     id: `curl-${agentId}`,
@@ -26,7 +26,7 @@ export function welcomeText({ host, port, secretKey, agentId, temporalUiUrl }: W
   ];
   return [
     '',
-    'Everturn is ready. Ctrl-C stops it.',
+    'Everturn is ready, and reloads your agents when you save. Ctrl-C stops it.',
     '',
     // A browser never sends the fragment, so the key stays out of request logs.
     `  Chat page        ${origin}/#key=${encodeURIComponent(secretKey)}`,
@@ -34,18 +34,17 @@ export function welcomeText({ host, port, secretKey, agentId, temporalUiUrl }: W
     '',
     'Or chat from another terminal:',
     '',
-    `  ${curl.map(quoteForShell).join(' ')}`,
+    `  ${everturnLine(['chat', agentId])}`,
+    `  ${shellLine(curl)}`,
     '',
   ].join('\n');
+}
+
+export function originOf(host: string, port: number): string {
+  return `http://${reachableHost(host)}:${port}`;
 }
 
 function reachableHost(host: string): string {
   if (host === '0.0.0.0' || host === '::') return '127.0.0.1';
   return isIPv6(host) ? `[${host}]` : host;
-}
-
-function quoteForShell(word: string): string {
-  if (/^[\w./:-]+$/.test(word)) return word;
-  if (process.platform === 'win32') return `"${word.replaceAll('"', '\\"')}"`;
-  return `'${word.replaceAll("'", `'\\''`)}'`;
 }

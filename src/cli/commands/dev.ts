@@ -1,22 +1,27 @@
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isAgent } from '../../sdk/define-agent.js';
-import { loadAgents, startWorker } from '../../worker/index.js';
+import { errorText } from '../../protocol/errors.js';
+import { DEFAULT_SETTINGS } from '../../protocol/settings.js';
+import { requireAgentsFile } from '../agents-file.js';
+import type { ProcessSettings } from '../dev/messages.js';
+import { Reloader } from '../dev/reloader.js';
+import { announceDev } from '../dev/running-dev.js';
 import { provideDevKey } from '../dev-key.js';
 import { listenOnFreePort } from '../listen.js';
 import { createLogger, logUnhandledRejections } from '../logger.js';
 import { Reviver } from '../revive.js';
-import { needBubblewrap, provideBubblewrap } from '../services/bubblewrap.js';
 import { startLocalServices, type LocalServices } from '../services/index.js';
 import { readDevSettings, type ListenFlags } from '../settings.js';
 import { endWithNpm, whenAborted } from '../shutdown.js';
-import { welcomeText } from '../welcome.js';
+import { originOf, welcomeText } from '../welcome.js';
 
-/** Beyond the worker's grace. Closing can hang on a service that is dead. */
-const CLOSE_TIMEOUT_MS = 8_000;
+/** Beyond the grace time, for the worker to close. */
+const WORKER_CLOSE_MS = 3_000;
+/** Closing can hang on a service that is dead. */
+const API_CLOSE_MS = 5_000;
 
 export interface DevOptions extends ListenFlags {
-  agents: string;
+  agents?: string;
   data: string;
 }
 
@@ -25,31 +30,35 @@ export async function run(options: DevOptions, shutdown: AbortSignal): Promise<v
   const report = (line: string): void => console.log(line);
   shutdown.addEventListener('abort', () => report('\nStopping. Press Ctrl-C again not to wait.'));
 
-  // Mistakes in the settings and the agents file show before the slow part begins.
   const given = readDevSettings(process.env, options);
+  const agentsFile = requireAgentsFile(options.agents);
   const log = await createLogger(given.logLevel, true);
   logUnhandledRejections(log);
-  const agents = await loadAgents(options.agents, (line) => log.warn(line));
-  if (needBubblewrap(agents))
-    await provideBubblewrap({ env: process.env, report, signal: shutdown });
-  shutdown.throwIfAborted();
 
-  const reviver = new Reviver(report);
-  const starting: Promise<LocalServices> = startLocalServices({
+  let startWorkers!: (settings: ProcessSettings) => void;
+  const reloader = new Reloader({
+    agentsFile,
     dataDir: options.data,
-    env: process.env,
+    settings: new Promise((resolve) => (startWorkers = resolve)),
     report,
-    signal: shutdown,
-    onCrash: (name, message) =>
-      void starting.then(
-        (started) => shutdown.aborted || reviver.revive(started.process(name), message),
-        () => undefined,
-      ),
   });
-  const services = await starting;
-
-  const servers: { close(): Promise<void> }[] = [];
+  const closers: (() => Promise<unknown>)[] = [];
   try {
+    const reviver = new Reviver(report);
+    const starting: Promise<LocalServices> = startLocalServices({
+      dataDir: options.data,
+      env: process.env,
+      report,
+      signal: shutdown,
+      onCrash: (name, message) =>
+        void starting.then(
+          (started) => shutdown.aborted || reviver.revive(started.process(name), message),
+          () => undefined,
+        ),
+    });
+    const services = await starting;
+    closers.push(() => services.stop());
+
     const { temporalAddress, temporalUiUrl, mongodbUri, redisUrl } = services;
     const secretKey = given.secretKey || provideDevKey(options.data);
     const settings = { ...given, temporalAddress, mongodbUri, redisUrl, secretKey };
@@ -58,27 +67,35 @@ export async function run(options: DevOptions, shutdown: AbortSignal): Promise<v
       settings.sandboxDir = join(options.data, 'sandboxes');
 
     const api = await listenOnFreePort(settings, log);
-    servers.push(api);
+    closers.push(() => Promise.race([api.close(), sleep(API_CLOSE_MS)]));
     if (given.port !== 0 && api.port !== given.port) {
       report(`Port ${given.port} is taken, so Everturn uses port ${api.port}`);
     }
-    const worker = startWorker(settings, agents, log);
-    servers.push(worker);
+    // A save should not cut off a running tool. Ctrl-C may, and keeps its short grace.
+    const shutdownGraceMs = Math.max(given.shutdownGraceMs, DEFAULT_SETTINGS.shutdownGraceMs);
+    startWorkers({ ...settings, shutdownGraceMs });
 
-    const ended = Promise.race([worker.done, reviver.failed, whenAborted(shutdown)]);
-    await Promise.race([Promise.all([api.ready, worker.ready]), ended]);
-    if (shutdown.aborted) return;
-    const agentId = agents.find(isAgent)?.id ?? agents[0]!.id;
-    report(welcomeText({ host: given.host, port: api.port, secretKey, agentId, temporalUiUrl }));
+    const origin = originOf(given.host, api.port);
+    await announceDev({
+      url: origin,
+      secretKey,
+      agentsFile,
+      services: { TEMPORAL_ADDRESS: temporalAddress, MONGODB_URI: mongodbUri, REDIS_URL: redisUrl },
+    }).then(
+      (note) => closers.push(() => note.release()),
+      (error: unknown) => report(`Other commands will need --url ${origin} (${errorText(error)}).`),
+    );
+
+    const ended = Promise.race([reviver.failed, whenAborted(shutdown)]);
+    const [loaded] = (await Promise.race([Promise.all([reloader.ready, api.ready]), ended])) ?? [];
+    if (!loaded || shutdown.aborted) return;
+    const agentId = (loaded.agents.find(({ isChat }) => isChat) ?? loaded.agents[0]!).id;
+    report(welcomeText({ origin, secretKey, agentId, temporalUiUrl }));
     await ended;
   } finally {
     // The worker goes first, so that viewers get the end of a reply that finishes in time.
-    const closing = (async () => {
-      for (const server of servers.reverse()) {
-        await server.close().catch((err: unknown) => log.warn({ err }, 'could not close cleanly'));
-      }
-    })();
-    await Promise.race([closing, sleep(given.shutdownGraceMs + CLOSE_TIMEOUT_MS)]);
-    await services.stop();
+    await reloader.close(given.shutdownGraceMs + WORKER_CLOSE_MS);
+    for (const close of closers.reverse())
+      await close().catch((err: unknown) => log.warn({ err }, 'could not close cleanly'));
   }
 }

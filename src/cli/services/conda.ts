@@ -49,6 +49,15 @@ export async function programFromConda(
   }
 }
 
+/** What `programFromConda` would find or do, without doing it. */
+export function lookInConda(
+  kind: CondaProgram,
+  env: NodeJS.ProcessEnv,
+): { installed: string | undefined; installer: string | undefined } {
+  const prefix = join(cacheFolder(env), kind.condaPackage);
+  return { installed: findInstalled(kind, prefix), installer: findInstaller(env) };
+}
+
 async function install(
   kind: CondaProgram,
   { installer, cache, prefix }: { installer: string; cache: string; prefix: string },

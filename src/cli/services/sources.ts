@@ -45,7 +45,7 @@ function describeMissing(missing: ServiceKind[], installFailure: SetupError | un
   ].join('\n\n');
 }
 
-function installAdvice(missing: ServiceKind[]): string {
+export function installAdvice(missing: ServiceKind[]): string {
   switch (process.platform) {
     case 'darwin':
       return `Run this, then try again:\n\n  brew install ${missing.map((kind) => kind.brewFormula).join(' ')}`;

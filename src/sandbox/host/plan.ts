@@ -26,14 +26,18 @@ export interface Plan extends SandboxSettings {
   idleMs: number;
 }
 
+export function driverOf({ driver = 'bubblewrap' }: SandboxSettings): SandboxDriver {
+  return typeof driver === 'string' ? { bubblewrap, local }[driver]() : driver;
+}
+
 export function planOf(agentId: string, settings: SandboxSettings, store: SnapshotStore): Plan {
-  const { driver = 'bubblewrap', network = 'none', snapshots = store, limits = {} } = settings;
+  const { network = 'none', snapshots = store, limits = {} } = settings;
   const { snapshotAfterMs = 30_000, idleMs = 10 * 60_000 } = settings;
   const given = Object.entries(limits).filter(([, value]) => value !== undefined);
   return {
     ...settings,
     ...{ agentId, network, snapshots, snapshotAfterMs, idleMs },
-    driver: typeof driver === 'string' ? { bubblewrap, local }[driver]() : driver,
+    driver: driverOf(settings),
     limits: { ...DEFAULT_LIMITS, ...Object.fromEntries(given) },
   };
 }
