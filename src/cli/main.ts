@@ -79,7 +79,7 @@ program
 client(program, 'chat')
   .description('talk to an agent')
   .argument('[agent]', 'needed when there are several')
-  .addOption(new Option('--agent <id>').hideHelp())
+  .option('--agent <id>', 'the same')
   .option('--chat <id>', 'resume this chat, or begin one with this id', id)
   .option('-m, --message <text>', 'send this and leave; "-" is all of the input', repeated)
   .option('--client-data <json>', 'sent with each message', jsonObject)

@@ -50,7 +50,8 @@ async function runToExit(work: () => Promise<void>): Promise<never> {
     process.exitCode = 1;
     await print(describeFailure(error), process.stderr);
   }
-  if (process.stdout.writableLength > 0) await write('');
+  for (const stream of [process.stdout, process.stderr])
+    if (stream.writableLength > 0) await write('', stream);
   // A failed write reports itself only after its callback.
   await new Promise(setImmediate);
   // An author's module may hold timers and connections that would keep the process alive.

@@ -1,8 +1,8 @@
 import { SetupError } from '../../../protocol/errors.js';
-import { Keyboard } from '../../chat/input.js';
 import { sessionPath, withApi } from '../../client/api.js';
 import type { TargetFlags } from '../../client/target.js';
 import { oneLine } from '../../terminal/inert.js';
+import { Keyboard } from '../../terminal/keyboard.js';
 import { eachSession } from './each-session.js';
 
 export interface DeleteOptions extends TargetFlags {
