@@ -17,9 +17,13 @@ export function span(text: string): string {
 /** A date, or a span before now. */
 export function moment(text: string): string {
   const ago = spanMs(text);
-  const date = new Date(ago === undefined ? /^\d{4}-\d\d-\d\d/.test(text) ? text : NaN : Date.now() - ago);
+  const date = new Date(
+    ago === undefined ? (/^\d{4}-\d\d-\d\d/.test(text) ? text : NaN) : Date.now() - ago,
+  );
   if (date.getUTCFullYear() > 0) return date.toISOString();
-  throw new InvalidArgumentError('It must be a span such as 2h, or a date such as 2026-01-31T09:00Z.');
+  throw new InvalidArgumentError(
+    'It must be a span such as 2h, or a date such as 2026-01-31T09:00Z.',
+  );
 }
 
 export function jsonObject(text: string): object {

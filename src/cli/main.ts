@@ -14,7 +14,10 @@ const { version, description } = JSON.parse(readFileSync(packageFile('package.js
 };
 
 const AGENTS = ['--agents <file>', 'a JSON file, or a module that exports agents'] as const;
-const USUAL_AGENTS = [AGENTS[0], `${AGENTS[1]} (default: agents.ts, .js, .json or the like)`] as const;
+const USUAL_AGENTS = [
+  AGENTS[0],
+  `${AGENTS[1]} (default: agents.ts, .js, .json or the like)`,
+] as const;
 const PORT = ['--port <number>', `port to listen on (default: ${DEFAULT_SETTINGS.port})`] as const;
 const HOST = [
   '--host <address>',
@@ -46,13 +49,17 @@ function optionsOf<Options>(command: Command): Options {
   return { ...command.opts(), ...Object.fromEntries(given) } as Options;
 }
 
-function task<Options>(load: Parameters<typeof runTask<Options>>[0]): (this: Command) => Promise<void> {
+function task<Options>(
+  load: Parameters<typeof runTask<Options>>[0],
+): (this: Command) => Promise<void> {
   return function () {
     return runTask(load, optionsOf(this));
   };
 }
 
-function server<Options>(load: Parameters<typeof runCommand<Options>>[0]): (this: Command) => Promise<void> {
+function server<Options>(
+  load: Parameters<typeof runCommand<Options>>[0],
+): (this: Command) => Promise<void> {
   return function () {
     return runCommand(load, optionsOf(this));
   };
@@ -123,7 +130,9 @@ program
 
 program.commandsGroup('Operate:');
 
-const sessions = program.command('sessions').description('list, show, tail, export, close or delete');
+const sessions = program
+  .command('sessions')
+  .description('list, show, tail, export, close or delete');
 
 client(sessions, 'list')
   .description('list sessions, newest first')

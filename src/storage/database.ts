@@ -270,6 +270,12 @@ export class Database {
     this.prepared = true;
   }
 
+  /** Connects and reads, and creates nothing. A ping would pass without a login. */
+  async probe(): Promise<void> {
+    await this.connection.openUri(this.uri, { ...CONNECTION_OPTIONS });
+    await this.connection.collection('sessions').findOne({}, { projection: { _id: 1 } });
+  }
+
   async ping(): Promise<void> {
     await this.sessions.db.db?.command({ ping: 1 });
   }

@@ -85,6 +85,6 @@ export async function waitForService<Result>(
   }
 }
 
-function withoutCredentials(address: string): string {
+export function withoutCredentials(address: string): string {
   return address.replace(/\/\/.*@/, '//').replace(/\?.*/, '');
 }

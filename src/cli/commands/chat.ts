@@ -39,7 +39,10 @@ export async function run(options: ChatOptions): Promise<void> {
     if (state === 'connected') return;
     view.note('The API is away. Trying again…', 'yellow');
     outage = setTimeout(() => {
-      view.note('The API has not come back. A reply that has begun goes on without this command.', 'red');
+      view.note(
+        'The API has not come back. A reply that has begun goes on without this command.',
+        'red',
+      );
       process.exit(1);
     }, MAX_OUTAGE_MS);
   }
@@ -92,6 +95,8 @@ async function findChat(api: Api, { chat, agent }: ChatOptions): Promise<Session
   if (agent !== undefined && agent !== row.agentId)
     throw new SetupError(`The chat ${name} belongs to the agent "${row.agentId}".`);
   if (row.condition === 'closed' || row.condition === 'expired')
-    throw new SetupError(`The chat ${name} is ${row.condition}. \`everturn sessions show\` can still read it.`);
+    throw new SetupError(
+      `The chat ${name} is ${row.condition}. \`everturn sessions show\` can still read it.`,
+    );
   return row;
 }

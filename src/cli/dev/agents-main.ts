@@ -76,8 +76,12 @@ function serverScriptsOf(agents: Definition[]): string[] {
     .filter(isAgent)
     .flatMap(({ mcpServers = {} }) => Object.values(mcpServers))
     .flatMap((server) => ('command' in server ? server : []))
-    .flatMap(({ command, args = [], cwd = '' }) => [command, ...args].map((word) => resolve(cwd, word)))
-    .filter((path) => /\.([cm]?[jt]s|py|rb|sh)$/.test(path) && statSync(path, { throwIfNoEntry: false }));
+    .flatMap(({ command, args = [], cwd = '' }) =>
+      [command, ...args].map((word) => resolve(cwd, word)),
+    )
+    .filter(
+      (path) => /\.([cm]?[jt]s|py|rb|sh)$/.test(path) && statSync(path, { throwIfNoEntry: false }),
+    );
 }
 
 function tell(message: FromAgents): Promise<void> {

@@ -21,9 +21,7 @@ export interface SandboxReport {
 }
 
 export type ToAgents =
-  | { type: 'serve'; settings: ProcessSettings }
-  | { type: 'check-sandboxes' }
-  | { type: 'stop' };
+  { type: 'serve'; settings: ProcessSettings } | { type: 'check-sandboxes' } | { type: 'stop' };
 
 export type FromAgents =
   | ({ type: 'read' } & StampedFile)

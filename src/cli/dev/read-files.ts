@@ -22,7 +22,10 @@ export interface ReadFiles {
 
 export function noteReadFiles(
   dataDir: string,
-  { onRead, onWritten }: { onRead(this: void, file: StampedFile): void; onWritten(this: void, path: string): void },
+  {
+    onRead,
+    onWritten,
+  }: { onRead(this: void, file: StampedFile): void; onWritten(this: void, path: string): void },
 ): ReadFiles {
   const ours = [packageFile('dist'), resolve(dataDir)].map((folder) => folder + sep);
   const read = new Set<string>();
@@ -53,7 +56,7 @@ export function noteReadFiles(
     add,
     loadingIsOver() {
       loading = false;
-      for (let next; (next = receiveMessageOnPort(imports)); ) imported(next.message as StampedFile);
+      for (let next; (next = receiveMessageOnPort(imports));) imported(next.message as StampedFile);
     },
   };
 }
@@ -71,7 +74,8 @@ function observe(functions: Record<string, number>, see: (path: string) => unkno
       const apply = (target: typeof original, self: unknown, args: unknown[]): unknown => {
         const given = args[place];
         if (typeof given === 'string') see(resolve(given));
-        else if (given instanceof URL && given.protocol === 'file:') see(resolve(fileURLToPath(given)));
+        else if (given instanceof URL && given.protocol === 'file:')
+          see(resolve(fileURLToPath(given)));
         return Reflect.apply(target, self, args);
       };
       Reflect.set(owner, key, new Proxy(original, { apply }));

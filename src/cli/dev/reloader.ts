@@ -112,7 +112,9 @@ export class Reloader {
   private fail(text: string, files: Set<string>): void {
     this.starting = undefined;
     // The cure may be a file or a package that is not there yet.
-    const places = [...files].filter((file) => stampOf(file)[0] !== '/').map((file) => dirname(file));
+    const places = [...files]
+      .filter((file) => stampOf(file)[0] !== '/')
+      .map((file) => dirname(file));
     for (const path of [...places, resolve('package.json')]) this.watch(path);
     const state = this.serving ? 'The last good agents keep running' : 'No agents are running';
     this.options.report(`${styled('red', text)}\n${state}. Save a file to try again.`);

@@ -13,9 +13,12 @@ export interface DeleteOptions extends TargetFlags {
 
 export function run(options: DeleteOptions): Promise<void> {
   if (!options.yes && !(process.stdin.isTTY && process.stderr.isTTY))
-    throw new SetupError('A delete cannot be undone. Without a terminal to ask in, it needs --yes.');
+    throw new SetupError(
+      'A delete cannot be undone. Without a terminal to ask in, it needs --yes.',
+    );
   return withApi(options, async (api) => {
-    if (!options.yes) await confirm(`Delete ${options.sessions.join(', ')} at ${api.url} for good?`);
+    if (!options.yes)
+      await confirm(`Delete ${options.sessions.join(', ')} at ${api.url} for good?`);
     await eachSession(api, options, async (id) => {
       // The client's own delete says nothing of a session that is not there.
       const { status } = await api.requests.open({ method: 'DELETE', path: sessionPath(id) });

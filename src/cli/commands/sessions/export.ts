@@ -16,10 +16,12 @@ export function run({ session, output, ...flags }: ExportOptions): Promise<void>
     const response = await about(session, api.requests.open({ path }));
     // Piece by piece, as a session may be larger than a string can be.
     async function* pieces(): AsyncGenerator<string> {
-      for await (const text of response.body!.pipeThrough(new TextDecoderStream())) yield inert(text);
+      for await (const text of response.body!.pipeThrough(new TextDecoderStream()))
+        yield inert(text);
       yield '\n';
     }
-    if (output === undefined || output === '-') for await (const text of pieces()) await write(text);
+    if (output === undefined || output === '-')
+      for await (const text of pieces()) await write(text);
     else await save(pieces(), output);
   });
 }

@@ -36,7 +36,10 @@ export function run(options: ListOptions): Promise<void> {
 
     if (options.json) await printJson(rows);
     else if (rows.length === 0) await print('No sessions.', process.stderr);
-    else await print(table([['ID', 'AGENT', 'STATUS', 'TURNS', 'UPDATED', 'TITLE'], ...rows.map(cellsOf)]));
+    else
+      await print(
+        table([['ID', 'AGENT', 'STATUS', 'TURNS', 'UPDATED', 'TITLE'], ...rows.map(cellsOf)]),
+      );
     if (cursor) await print(`These are the newest ${limit}. --limit shows more.`, process.stderr);
   });
 }

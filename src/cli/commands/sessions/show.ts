@@ -44,7 +44,8 @@ export function run(options: ShowOptions): Promise<void> {
     if (options.json) return printJson({ ...facts, turns, messages });
 
     await print(table(rowsOf(facts)));
-    if (turns.length > 0) await print(`\n${styled('bold', 'Latest turns')}\n${turns.map(describeTurn).join('\n')}`);
+    if (turns.length > 0)
+      await print(`\n${styled('bold', 'Latest turns')}\n${turns.map(describeTurn).join('\n')}`);
     if (messages.length > 0) await print(`\n${styled('bold', 'Latest messages')}`);
     const view = new ChatView(process.stdout, process.stdout);
     for (const message of messages) view.message(message);
@@ -74,7 +75,10 @@ function rowsOf({ session, status, pendingCalls, runs, workers }: Facts): string
     ['Turns', String(session.turns)],
     ['Tokens', tokensIn(session.usage)],
     ['Created', `${session.createdAt} (${age(session.createdAt)} ago)`],
-    ['Latest run', runs ? run && `${run.status} ${run.url ?? run.id}` : 'unknown: Temporal does not answer'],
+    [
+      'Latest run',
+      runs ? run && `${run.status} ${run.url ?? run.id}` : 'unknown: Temporal does not answer',
+    ],
   ];
   return rows.flatMap(([name, value]) => (value ? [[name, value]] : []));
 }

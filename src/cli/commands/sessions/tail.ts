@@ -28,7 +28,8 @@ export function run(options: TailOptions): Promise<void> {
       if (kind === 'chat' && !json && !options.in && after === undefined)
         return tailChat(api, id, follow);
       const log = api.session(id)[options.in ? 'in' : 'out'];
-      for await (const record of log.read({ after, untilSettled: !follow })) await printJson(record, 0);
+      for await (const record of log.read({ after, untilSettled: !follow }))
+        await printJson(record, 0);
     },
     { onConnectionChange },
   );
@@ -55,11 +56,13 @@ async function tailChat(api: Api, id: string, follow: boolean): Promise<void> {
   for await (const record of records) {
     if (record.type === 'control') {
       if (record.control === 'session-closed') view.note('The session is closed.');
-      if (record.control === 'output-lost') view.note("The reply's last part is lost, and is written anew.", 'yellow');
+      if (record.control === 'output-lost')
+        view.note("The reply's last part is lost, and is written anew.", 'yellow');
     } else if (typeof record.data?.type === 'string') {
       if (record.data.type === 'start') await showWhatWasAsked(record.data.messageId);
       view.chunk(record.data);
-      if (record.data.type === 'tool-approval-request') view.note('It waits for approval.', 'yellow');
+      if (record.data.type === 'tool-approval-request')
+        view.note('It waits for approval.', 'yellow');
     }
   }
   view.endLine();
