@@ -1,4 +1,5 @@
 import { spawn } from 'node:child_process';
+import type { Writable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { descendantsOf, stillRunning, type ProcessInfo } from './processes.js';
 
@@ -23,7 +24,9 @@ export class Command {
   readonly pid: number;
   /** The exit code, or `null` after a fatal signal. */
   readonly exited: Promise<number | null>;
+  readonly stdin: Writable;
   stdout = '';
+  stderr = '';
   /** Both streams together. */
   output = '';
   running = true;
@@ -33,6 +36,9 @@ export class Command {
     if (child.pid === undefined) throw new Error(`Cannot run ${program}.`);
     this.pid = child.pid;
     child.stdout.setEncoding('utf8').on('data', (text: string) => (this.stdout += text));
+    child.stderr.setEncoding('utf8').on('data', (text: string) => (this.stderr += text));
+    // A command need not read its input.
+    this.stdin = child.stdin.on('error', () => undefined);
     for (const stream of [child.stdout, child.stderr]) {
       stream.setEncoding('utf8').on('data', (text: string) => (this.output += text));
     }
