@@ -17,13 +17,17 @@ export function span(text: string): string {
 /** A date, or a span before now. */
 export function moment(text: string): string {
   const ago = spanMs(text);
-  const date = new Date(
-    ago === undefined ? (/^\d{4}-\d\d-\d\d/.test(text) ? text : NaN) : Date.now() - ago,
-  );
-  if (date.getUTCFullYear() > 0) return date.toISOString();
+  const date = new Date(ago === undefined ? text : Date.now() - ago);
+  if ((ago !== undefined || beginsWithDay(text)) && date.getUTCFullYear() > 0) return date.toISOString();
   throw new InvalidArgumentError(
     'It must be a span such as 2h, or a date such as 2026-01-31T09:00Z.',
   );
+}
+
+/** `Date` alone would guess at 01/02/2026, and take the 30th of February for a day in March. */
+function beginsWithDay(text: string): boolean {
+  const day = text.slice(0, 10);
+  return new Date(day).toJSON()?.slice(0, 10) === day;
 }
 
 export function jsonObject(text: string): object {

@@ -113,9 +113,9 @@ describe('everturn doctor', () => {
     user().write(
       'agents.mjs',
       `import { defineAgent } from 'everturn';
-       import { localDriver } from 'everturn/sandbox';
+       import { local } from 'everturn/sandbox';
        import { mockModel } from 'everturn/testing';
-       export default defineAgent({ id: 'new', model: mockModel(), sandbox: { driver: localDriver() } });`,
+       export default defineAgent({ id: 'new', model: mockModel(), sandbox: { driver: local() } });`,
     );
     const { Agents, Sandbox, Workers } = await examine(api());
     assert.equal(Agents, 'ok: agents.mjs has new.\n');

@@ -153,7 +153,7 @@ describe('everturn sessions', () => {
     for (const command of [['show'], ['tail'], ['export'], ['delete', '--yes']])
       await user().isRefused(['sessions', ...command, 'nobody'], /There is no session "nobody"/);
     for (const command of [['close'], ['delete', '--yes']])
-      await user().isRefused(['sessions', ...command, '..'], /"\.\." is not a session's id/);
+      await user().isRefused(['sessions', ...command, '..'], /"\.\." is not an id/);
   });
 
   it("lets no escape in a session's text reach the terminal", async () => {

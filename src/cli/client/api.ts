@@ -9,7 +9,7 @@ import type {
 import type { TimelinePage } from '../../protocol/timeline.js';
 import { EverturnError, hasCode } from '../../sdk/client/errors.js';
 import { Everturn } from '../../sdk/client/everturn.js';
-import { Http, type ConnectionOptions, type Request } from '../../sdk/client/http.js';
+import { Http, segmentOf, type ConnectionOptions, type Request } from '../../sdk/client/http.js';
 import { requireTarget, type Target, type TargetFlags } from './target.js';
 
 const MAX_RETRIES = 2;
@@ -39,7 +39,7 @@ export class Api extends Everturn {
   }
 
   row(id: string): Promise<SessionRow> {
-    return this.requests.json({ path: `/api/v1/overview/sessions/${segmentFor(id)}` });
+    return this.requests.json({ path: `/api/v1/overview/sessions/${segmentOf(id)}` });
   }
 
   timeline(id: string, limit: number): Promise<TimelinePage> {
@@ -67,13 +67,7 @@ export async function withApi(
 }
 
 export function sessionPath(id: string): string {
-  return `/api/v1/sessions/${segmentFor(id)}`;
-}
-
-function segmentFor(id: string): string {
-  // A URL would take these for a way up, and the request would be about something else.
-  if (/^\.{0,2}$/.test(id)) throw new SetupError(`${JSON.stringify(id)} is not a session's id.`);
-  return encodeURIComponent(id);
+  return `/api/v1/sessions/${segmentOf(id)}`;
 }
 
 /** Names the session if it is not found. */

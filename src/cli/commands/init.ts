@@ -3,7 +3,7 @@ import { join, relative, resolve } from 'node:path';
 import { errorText, SetupError } from '../../protocol/errors.js';
 import { usualAgentsFile } from '../agents-file.js';
 import { isInstalled } from '../everturn-line.js';
-import { installCommands, missingPackages } from '../init/packages.js';
+import { installCommands, missingPackages, packageWarnings } from '../init/packages.js';
 import { projectOf, type Project } from '../init/project.js';
 import { agentFiles, projectFiles, TEST_COMMAND } from '../init/starter.js';
 import { print, printJson } from '../print.js';
@@ -26,6 +26,7 @@ export async function run(options: InitOptions): Promise<void> {
   refuseClashes(folder, starter);
 
   const missing = missingPackages(project);
+  const warnings = packageWarnings(project);
   const files = { ...starter, ...(!manifest && projectFiles(missing)) };
   const kept = Object.keys(files).filter((name) => exists(join(folder, name)));
   const written = Object.keys(files).filter((name) => !kept.includes(name));
@@ -34,8 +35,9 @@ export async function run(options: InitOptions): Promise<void> {
   const cd = root === resolve() ? [] : [['cd', pathFrom('', root)]];
   const install = [...cd, ...installCommands(project, missing)].map(shellLine);
   const next = { install, ...runCommands(project, folder, ending) };
-  if (options.json) return printJson({ folder, written, kept, next });
+  if (options.json) return printJson({ folder, written, kept, warnings, next });
   await print(inert(describe(folder, { written, kept }, next)));
+  for (const line of warnings) await print(inert(`\nWarning: ${line}`), process.stderr);
 }
 
 /** The files belong together, so one that is somebody else's keeps all of them from being written. */

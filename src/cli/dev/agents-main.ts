@@ -3,6 +3,7 @@
 import { once } from 'node:events';
 import { statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
+import { Worker } from 'node:worker_threads';
 import type { Definition } from '../../activities/runtime.js';
 import { errorText } from '../../protocol/errors.js';
 import { isAgent } from '../../sdk/define-agent.js';
@@ -29,6 +30,7 @@ process.on('SIGTERM', () => stop.abort());
 process.on('message', ({ type }: ToAgents) => type === 'stop' && stop.abort());
 process.on('disconnect', () => process.exit(1));
 if (!process.connected) process.exit(1);
+new Worker(new URL('watchdog.js', import.meta.url), { workerData: process.ppid, execArgv: [] }).unref();
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
 
 const files = noteReadFiles(dataDir, {

@@ -9,28 +9,42 @@ export interface Packages {
   devDependencies: Record<string, string>;
 }
 
-const LOCK_FILES = { 'pnpm-lock.yaml': 'pnpm', 'yarn.lock': 'yarn', 'bun.lock': 'bun' };
+const LOCK_FILES = {
+  'package-lock.json': 'npm',
+  'pnpm-lock.yaml': 'pnpm',
+  'yarn.lock': 'yarn',
+  'bun.lock': 'bun',
+  'bun.lockb': 'bun',
+};
+const OLDEST_AI = 6;
 
 /** What the starter needs and the project does not list, with versions that fit its `ai`. */
-export function missingPackages({ manifest }: Project): Packages {
-  const listed = { ...manifest?.devDependencies, ...manifest?.dependencies };
-  const { peerDependencies = {} } = readManifest(packageFile('package.json'));
-  const providers = /^\D*7\b/.test(listed.ai ?? '') ? '4' : '3';
+export function missingPackages(project: Project): Packages {
+  const listed = listedIn(project);
+  const { peerDependencies } = readManifest(packageFile('package.json'));
+  const providers = aiOf(project).major >= 7 ? '4' : '3';
   const unlisted = (wanted: Record<string, string>): Record<string, string> =>
     Object.fromEntries(Object.entries(wanted).filter(([name]) => !(name in listed)));
   return {
     dependencies: unlisted({
       '@ai-sdk/anthropic': providers,
       '@ai-sdk/openai': providers,
-      ai: '6',
+      ai: String(OLDEST_AI),
       zod: '4',
     }),
     devDependencies: unlisted({
-      '@temporalio/testing': peerDependencies['@temporalio/testing']!,
+      '@temporalio/testing': peerDependencies!['@temporalio/testing']!,
       tsx: '4',
-      ...(!manifest && { '@types/node': '20', typescript: '6' }),
+      ...(!project.manifest && { '@types/node': '20', typescript: '6' }),
     }),
   };
+}
+
+/** An upgrade may break the project's own code, so no install command makes one. */
+export function packageWarnings(project: Project): string[] {
+  const { version, major } = aiOf(project);
+  if (!(major < OLDEST_AI)) return [];
+  return [`Everturn needs ai 6 or 7, and this project has ${version}. Upgrade it first.`];
 }
 
 /** The commands that install them. Everturn comes from this very copy, and never by its name. */
@@ -38,13 +52,16 @@ export function installCommands(project: Project, missing: Packages): string[][]
   const { root, manifest } = project;
   const { version } = readManifest(packageFile('package.json'));
   const tarball = isInstalled('everturn', root) ? [] : [`./everturn-${version}.tgz`];
-  const pack = tarball.map(() => ['npm', 'pack', '--silent', packageFile('.')]);
+  // This copy is built, and an installed one has no build script.
+  const pack = tarball.map(() => ['npm', 'pack', '--silent', '--ignore-scripts', packageFile('.')]);
   if (!manifest) return [...pack, ['npm', 'install', ...tarball]];
 
+  const manager = managerOf(project);
+  const command = [manager, manager === 'npm' ? 'install' : 'add'];
   const specs = (packages: Record<string, string>): string[] =>
     Object.entries(packages).map(([name, range]) => `${name}@${range}`);
   const add = (flags: string[], names: string[]): string[][] =>
-    names.length > 0 ? [[...addCommandOf(root), ...flags, ...names]] : [];
+    names.length > 0 ? [[...command, ...flags, ...names]] : [];
   return [
     ...pack,
     ...add([], [...tarball, ...specs(missing.dependencies)]),
@@ -53,9 +70,25 @@ export function installCommands(project: Project, missing: Packages): string[][]
   ];
 }
 
-function addCommandOf(root: string): string[] {
-  const has = (file: string): boolean =>
-    foldersUpFrom(root).some((folder) => existsSync(join(folder, file)));
-  const manager = Object.entries(LOCK_FILES).find(([file]) => has(file))?.[1];
-  return manager ? [manager, 'add'] : ['npm', 'install'];
+function listedIn({ manifest }: Project): Record<string, string> {
+  return { ...manifest?.devDependencies, ...manifest?.dependencies };
+}
+
+/** The installed version comes first, as a range may be "latest" or "catalog:". Unknown is NaN. */
+function aiOf(project: Project): { version: string | undefined; major: number } {
+  const range = listedIn(project).ai;
+  const installed = foldersUpFrom(project.root)
+    .map((folder) => join(folder, 'node_modules/ai/package.json'))
+    .find((path) => range !== undefined && existsSync(path));
+  const version = installed ? readManifest(installed).version : range;
+  return { version, major: Number(/^[\^~=v ]*(\d+)[^|]*$/.exec(version ?? '')?.[1]) };
+}
+
+/** The one that the project names, or that of the nearest lock file. */
+function managerOf({ root, manifest }: Project): string {
+  const named = /^(npm|pnpm|yarn|bun)@/.exec(manifest?.packageManager ?? '')?.[1];
+  const locked = foldersUpFrom(root).flatMap((folder) =>
+    Object.entries(LOCK_FILES).filter(([file]) => existsSync(join(folder, file))),
+  );
+  return named ?? locked[0]?.[1] ?? 'npm';
 }

@@ -1,16 +1,20 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import { z } from 'zod';
 import { decodeText } from '../../protocol/decode-text.js';
 import { errorText, SetupError } from '../../protocol/errors.js';
 import { foldersUpFrom, isInstalled } from '../everturn-line.js';
 
-export interface Manifest {
-  version?: string;
-  type?: string;
-  dependencies?: Record<string, string>;
-  devDependencies?: Record<string, string>;
-  peerDependencies?: Record<string, string>;
-}
+const packagesSchema = z.record(z.string(), z.string()).nullish();
+const manifestSchema = z.object({
+  version: z.string().optional().catch(undefined),
+  type: z.string().nullish(),
+  packageManager: z.string().nullish(),
+  dependencies: packagesSchema,
+  devDependencies: packagesSchema,
+  peerDependencies: packagesSchema,
+});
+export type Manifest = z.infer<typeof manifestSchema>;
 
 export interface Project {
   root: string;
@@ -28,8 +32,9 @@ export function projectOf(folder: string): Project {
 
 export function readManifest(path: string): Manifest {
   try {
-    return { ...(JSON.parse(decodeText(readFileSync(path))) as Manifest) };
+    return manifestSchema.parse(JSON.parse(decodeText(readFileSync(path))));
   } catch (error) {
-    throw new SetupError(`Cannot read ${path} (${errorText(error)}).`);
+    const cause = error instanceof z.ZodError ? z.prettifyError(error) : errorText(error);
+    throw new SetupError(`Cannot read ${path}, so nothing is written.\n${cause}`);
   }
 }
