@@ -18,7 +18,8 @@ describe('the command line', () => {
       const help = await user().reads([...path, '--help']);
       assert.ok(help.startsWith(['Usage: everturn', ...path].join(' ')), help);
       seen.push(path.join(' '));
-      for (const [, name] of help.matchAll(/^ {2}(?!help )([a-z]+) /gm))
+      const commands = help.replace(/^Arguments:.*?\n\n/ms, '');
+      for (const [, name] of commands.matchAll(/^ {2}(?!help )([a-z]+) /gm))
         await visit([...path, name!]);
     }
     await visit([]);

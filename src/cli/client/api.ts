@@ -78,6 +78,11 @@ export function about<Result>(id: string, request: Promise<Result>): Promise<Res
   });
 }
 
+/** For a success that cannot have come from the API, such as another server's answer to any path. */
+export function foreignAnswer({ status }: Response): EverturnError {
+  return new EverturnError('http_error', 'The answer is not one of the API.', status);
+}
+
 /** Why a request has failed, for a person. */
 export function explain(error: unknown, url: string): string {
   if (error instanceof EverturnError) {

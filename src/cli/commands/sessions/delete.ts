@@ -1,5 +1,5 @@
 import { SetupError } from '../../../protocol/errors.js';
-import { sessionPath, withApi } from '../../client/api.js';
+import { foreignAnswer, sessionPath, withApi } from '../../client/api.js';
 import type { TargetFlags } from '../../client/target.js';
 import { oneLine } from '../../terminal/inert.js';
 import { Keyboard } from '../../terminal/keyboard.js';
@@ -21,8 +21,10 @@ export function run(options: DeleteOptions): Promise<void> {
       await confirm(`Delete ${options.sessions.join(', ')} at ${api.url} for good?`);
     await eachSession(api, options, async (id) => {
       // The client's own delete says nothing of a session that is not there.
-      const { status } = await api.requests.open({ method: 'DELETE', path: sessionPath(id) });
-      return status === 202 ? 'deleting' : 'deleted';
+      const response = await api.requests.open({ method: 'DELETE', path: sessionPath(id) });
+      if (response.status === 202) return 'deleting';
+      if (response.status === 204) return 'deleted';
+      throw foreignAnswer(response);
     });
   });
 }

@@ -1,6 +1,6 @@
 import { open, rm } from 'node:fs/promises';
 import { errorText, SetupError } from '../../../protocol/errors.js';
-import { about, sessionPath, withApi } from '../../client/api.js';
+import { about, foreignAnswer, sessionPath, withApi } from '../../client/api.js';
 import type { TargetFlags } from '../../client/target.js';
 import { print, write } from '../../print.js';
 import { inert } from '../../terminal/inert.js';
@@ -14,6 +14,7 @@ export function run({ session, output, ...flags }: ExportOptions): Promise<void>
   return withApi(flags, async (api) => {
     const path = `${sessionPath(session)}/export`;
     const response = await about(session, api.requests.open({ path }));
+    if (!response.headers.get('content-type')?.includes('json')) throw foreignAnswer(response);
     // Piece by piece, as a session may be larger than a string can be.
     async function* pieces(): AsyncGenerator<string> {
       for await (const text of response.body!.pipeThrough(new TextDecoderStream()))
