@@ -38,6 +38,7 @@ const LONG_LANES = [
     'test/failures/outages.test.ts',
     'test/page',
     'test/a2a',
+    'test/cli',
     'test/waits/crash.test.ts',
     'test/plugins/crash.test.ts',
     'test/sandbox/hosts.test.ts',

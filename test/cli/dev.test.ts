@@ -133,6 +133,14 @@ describe('everturn dev, as files change', function () {
     assert.equal(dev.output.match(/Reloading/g)?.length, 1);
   });
 
+  it('serves an agent that is added, beside the chats of the first', async () => {
+    const second = "export const desk = defineAgent({ id: 'desk', model });";
+    await afterChange(() => user.write('agents.ts', AGENTS + second), /Reloaded: .*desk/);
+    await untilOneWorker();
+    assert.equal(await user.reads(['chat', 'desk', '-m', 'Hello']), 'v4 polite merry\n');
+    assert.equal(await say('And you?'), 'v4 polite merry');
+  });
+
   it('starts the agents again when their code ends the process', async () => {
     await say('crash');
     assert.match(dev.output, /ended with code 7\. Starting it again/);

@@ -64,7 +64,7 @@ describe('everturn doctor', () => {
   });
 
   it('names the variable of each service that is down, and no password', async () => {
-    const dead = `127.0.0.1:${await user().occupyPort()}`;
+    const dead = await user().deadAddress();
     const report = await examine({
       TEMPORAL_ADDRESS: dead,
       MONGODB_URI: `mongodb://me:hunter2@${dead}/chats`,
@@ -124,7 +124,7 @@ describe('everturn doctor', () => {
   });
 
   it('tells an API that is down from a wrong key', async () => {
-    const dead = `http://127.0.0.1:${await user().occupyPort()}`;
+    const dead = `http://${await user().deadAddress()}`;
     assert.match((await examine(api(), '--url', dead)).API!, /^fault: Cannot reach.*Fix: Start/);
     const { API } = await examine({ ...api(), EVERTURN_SECRET_KEY: 'another-key-of-full-length' });
     assert.match(API!, /^fault: .*refuses the key.*Fix: Set EVERTURN_SECRET_KEY/);

@@ -54,7 +54,7 @@ describe('the command line', () => {
   });
 
   it('says so when no API is at the address', async () => {
-    const dead = `http://127.0.0.1:${await user().occupyPort()}`;
+    const dead = `http://${await user().deadAddress()}`;
     await user().isRefused([...LIST, '--url', dead], /^Cannot reach the API at http/);
 
     const site = createServer((_request, response) => response.end('<html>'));

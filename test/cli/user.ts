@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
 import { mkdirSync, symlinkSync } from 'node:fs';
+import { createServer, type AddressInfo } from 'node:net';
 import { dirname } from 'node:path';
 import { packageFile } from '../../src/cli/package-files.js';
 import { shellLine } from '../../src/cli/terminal/format.js';
@@ -65,6 +67,17 @@ export class User extends Sandbox {
         ? ['-qefc', `exec ${shellLine(words)}`, '/dev/null']
         : ['-q', '/dev/null', ...words];
     return this.run('script', flags, { ...this.env, SHELL: '/bin/sh', TERM: 'xterm' });
+  }
+
+  /** A host and port that this test holds, where every request is cut off. */
+  async deadAddress() {
+    // Only after the request, since Node 20's first `fetch` misses an earlier end.
+    const server = createServer((socket) =>
+      socket.on('error', () => {}).once('data', () => socket.destroy()),
+    );
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    this.defer(() => server.close());
+    return `127.0.0.1:${(server.address() as AddressInfo).port}`;
   }
 
   /** Links Everturn, and these packages of its own, into `node_modules`. */
