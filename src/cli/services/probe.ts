@@ -16,6 +16,7 @@ export function redisAnswers(port: number): Promise<boolean> {
 export async function mongodbAnswers(port: number): Promise<boolean> {
   const { mongo } = (await import('mongoose')).default;
   const client = new mongo.MongoClient(`mongodb://${LOOPBACK}:${port}`, {
+    directConnection: true,
     serverSelectionTimeoutMS: PROBE_TIMEOUT_MS,
   });
   try {
