@@ -35,6 +35,7 @@ export class RedisConnections {
   readonly commands: RedisClient;
   readonly subscriptions: Redis;
   private readonly kind: RedisAddress['kind'];
+  private readonly scheme: 'redis' | 'rediss';
   private readonly pings: NodeJS.Timeout;
   /** Why connecting has failed. A command's own error says only that there is no connection. */
   private fault: Error | undefined;
@@ -52,6 +53,7 @@ export class RedisConnections {
       socketTimeout: SILENCE_MS,
     };
     this.kind = address.kind;
+    this.scheme = address.tls ? 'rediss' : 'redis';
     if (address.kind === 'cluster') {
       this.commands = connectCluster(address, common);
       this.subscriptions = connectAnyNode(this.commands, address, common);
@@ -91,7 +93,8 @@ export class RedisConnections {
       const [what, kind] = message.startsWith('MOVED')
         ? ['a node of a cluster', 'cluster']
         : ['a sentinel', 'sentinel'];
-      throw new Error(`This is ${what}, so REDIS_URL must begin with redis+${kind}://.`, { cause });
+      const start = `${this.scheme}+${kind}://`;
+      throw new Error(`This is ${what}, so REDIS_URL must begin with ${start}.`, { cause });
     }
   }
 
@@ -104,7 +107,10 @@ export class RedisConnections {
   private explained(error: Error): Error {
     if (this.kind === 'cluster' && this.subscriptions.status === 'ready')
       return new Error('The server answers, but is not part of a cluster that serves every slot.');
-    const { message = error.message, code } = (this.fault ?? {}) as Partial<NodeJS.ErrnoException>;
+    const { message, code } = (this.fault ?? error) as NodeJS.ErrnoException;
+    if (this.scheme === 'redis' && (code === 'ECONNRESET' || code === 'EPIPE'))
+      return new Error(`${message}. If the server has TLS, REDIS_URL must begin with rediss.`);
+    if (message.includes('enableOfflineQueue')) return new Error('There is no connection yet.');
     // A name with several addresses fails with a code and no message.
     return new Error(message || code);
   }

@@ -1,6 +1,6 @@
 import {
   Client,
-  Connection,
+  type Connection,
   isGrpcServiceError,
   QueryRejectedError,
   WorkflowNotFoundError,
@@ -8,7 +8,6 @@ import {
   type WorkflowOptions,
 } from '@temporalio/client';
 import { defineSearchAttributeKey } from '@temporalio/common';
-import { ServiceUnavailableError } from '../protocol/errors.js';
 import type { SessionRef } from '../protocol/ids.js';
 import type { Run } from '../protocol/session-responses.js';
 import type { ServiceSettings } from '../protocol/settings.js';
@@ -28,7 +27,7 @@ import {
   type WaitArgs,
 } from '../protocol/workflow.js';
 import type { SessionRecord } from './records.js';
-import { temporalConnectionOptions } from './tls-settings.js';
+import { TemporalCalls } from './temporal-calls.js';
 import type { WaitRecord } from './waits.js';
 
 const CALL_DEADLINE_MS = 3_000;
@@ -45,20 +44,13 @@ type Execution = Pick<WorkflowExecutionInfo, 'runId' | 'status' | 'startTime' | 
 
 /** The sessions' workflows, as a client sees them. */
 export class SessionWorkflows {
+  private readonly calls: TemporalCalls;
   private readonly connection: Connection;
   private readonly client: Client;
 
   constructor(private readonly settings: ServiceSettings) {
-    this.connection = Connection.lazy({
-      ...temporalConnectionOptions(settings),
-      // A gateway that checks API keys goes by this, which the SDK leaves out of some calls.
-      metadata: { 'temporal-namespace': settings.temporalNamespace },
-      // After a long outage gRPC would wait up to two minutes between tries.
-      channelArgs: {
-        'grpc.initial_reconnect_backoff_ms': 200,
-        'grpc.max_reconnect_backoff_ms': 1_000,
-      },
-    });
+    this.calls = new TemporalCalls(settings);
+    this.connection = this.calls.connection;
     this.client = new Client({
       connection: this.connection,
       namespace: settings.temporalNamespace,
@@ -193,7 +185,7 @@ export class SessionWorkflows {
   }
 
   close(): Promise<void> {
-    return this.connection.close();
+    return this.calls.close();
   }
 
   private async addSearchAttributes(): Promise<void> {
@@ -284,15 +276,11 @@ export class SessionWorkflows {
     };
   }
 
-  private async call<Result>(
+  private call<Result>(
     request: () => Promise<Result>,
     deadlineMs = CALL_DEADLINE_MS,
   ): Promise<Result> {
-    try {
-      return await this.connection.withDeadline(Date.now() + deadlineMs, request);
-    } catch (cause) {
-      throw new ServiceUnavailableError('Temporal', { cause });
-    }
+    return this.calls.run(request, deadlineMs);
   }
 }
 

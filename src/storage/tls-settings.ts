@@ -25,7 +25,7 @@ export function temporalConnectionOptions(settings: ServiceSettings): TemporalCo
     const setting = `TEMPORAL_TLS_${name}`;
     if (path && data) throw new SetupError(`${setting}_PATH and ${setting}_DATA are both set.`);
     return data
-      ? { setting: `${setting}_DATA`, bytes: Buffer.from(data) }
+      ? { setting: `${setting}_DATA`, bytes: withLineFeeds(data) }
       : readPem(`${setting}_PATH`, path);
   };
   const [ca, cert, key] = [
@@ -72,12 +72,17 @@ export function redisTlsOptions({ tls, options }: RedisAddress): ConnectionOptio
 function readPem(setting: string, path: string | undefined): Pem | undefined {
   if (!path) return undefined;
   try {
-    return { setting, bytes: readFileSync(path) };
+    return { setting, bytes: withLineFeeds(readFileSync(path, 'utf8')) };
   } catch (error) {
     // Not the path itself, which may be a key that was meant for the other variable.
     const { code } = error as NodeJS.ErrnoException;
     throw new SetupError(`${setting} must be the path of a file that can be read (${code}).`);
   }
+}
+
+/** Where a variable cannot hold line ends, people write them as `\n`. */
+function withLineFeeds(pem: string): Buffer {
+  return Buffer.from(pem.trim().replace(/\r\n|(\\r)?\\n/g, '\n') + '\n');
 }
 
 function checkPems(ca: Pem | undefined, cert: Pem | undefined, key: Pem | undefined): void {

@@ -32,7 +32,10 @@ describe('a backup of MongoDB alone, taken while chats run', () => {
     const script = packageFile(`docker/production/mongodb/${name}`);
     const line = `sh "$0" --host 127.0.0.1 --port ${port} ${redirection} "$1"`;
     return promisify(execFile)('sh', ['-c', line, script, join(folder, 'archive.gz')], {
-      env: { PATH: tools + delimiter + process.env.PATH, MONGO_INITDB_ROOT_PASSWORD: ROOT_PASSWORD },
+      env: {
+        PATH: tools + delimiter + process.env.PATH,
+        MONGO_INITDB_ROOT_PASSWORD: ROOT_PASSWORD,
+      },
     });
   }
 
@@ -51,7 +54,10 @@ describe('a backup of MongoDB alone, taken while chats run', () => {
       EVERTURN_SANDBOX_DIR: join(folder, 'sandboxes'),
     };
     const port = Number(new URL(stack.url).port);
-    [stack.api] = await Promise.all([stack.startApi({ port, env: moved }), stack.startWorker(moved)]);
+    [stack.api] = await Promise.all([
+      stack.startApi({ port, env: moved }),
+      stack.startWorker(moved),
+    ]);
   }
 
   it('brings back histories, large messages and sandboxes, and unfinished turns go on', async () => {

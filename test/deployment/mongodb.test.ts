@@ -12,7 +12,7 @@ import {
 } from './support/chats.js';
 import { startReplicaSet } from './support/replica-set.js';
 import { useServers } from './support/servers.js';
-import { assertComplains } from './support/waiting.js';
+import { assertEachComplains } from './support/waiting.js';
 
 const SEND = '/v1/ai-sdk/agents/chat/chats';
 
@@ -27,11 +27,10 @@ describe('on a MongoDB replica set', () => {
   const stack = useInstallation(env);
 
   it('says what is wrong with the URI', async () => {
-    for (const [MONGODB_URI, reason] of [
+    await assertEachComplains(stack, (MONGODB_URI) => ({ MONGODB_URI }), [
       [set.uri.replace('//', '//nobody:hunter2@'), /Authentication failed/],
       [set.uri.replace('=set', '=other'), /replicaSet/],
-    ] as const)
-      await assertComplains(stack, { MONGODB_URI }, reason);
+    ]);
   });
 
   it('a write that the primary refuses once is repeated, and the caller never knows', async () => {

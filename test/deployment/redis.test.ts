@@ -16,7 +16,7 @@ import {
   TLS_OPTIONS,
 } from './support/redis-servers.js';
 import { useServers } from './support/servers.js';
-import { assertComplains } from './support/waiting.js';
+import { assertComplains, assertEachComplains } from './support/waiting.js';
 
 describe('on a Redis Cluster with TLS', () => {
   const env: NodeJS.ProcessEnv = { EVERTURN_TOKEN_REQUESTS_PER_MINUTE: '2' };
@@ -91,14 +91,13 @@ describe('on Redis behind a sentinel', () => {
   it('says what is wrong with the URL', async () => {
     const { url, sentinel, master } = set;
     const direct = `redis://:${encodeURIComponent(SENTINEL_PASSWORD)}@${sentinel.address}`;
-    for (const [REDIS_URL, reason] of [
+    await assertEachComplains(stack, (REDIS_URL) => ({ REDIS_URL }), [
       [direct, /must begin with redis\+sentinel:/],
       [url.replace('master=main', 'master=other'), /master/],
       [url.replace(/sentinelPassword=.*/, 'sentinelPassword=hunter2'), /WRONGPASS/],
       [url.replace(CREDENTIALS, ':hunter2@'), /WRONGPASS/],
       [`redis+cluster://${CREDENTIALS}${master.address}`, /not part of a cluster/],
-    ] as const)
-      await assertComplains(stack, { REDIS_URL }, reason);
+    ]);
   });
 
   it('chats lose nothing when the master freezes ahead of its replica', async () => {
@@ -133,12 +132,11 @@ describe('on Redis with TLS', () => {
 
   it('trusts no other authority or name, and says what is wrong', async () => {
     const url = env.REDIS_URL!;
-    for (const [REDIS_URL, reason] of [
+    await assertEachComplains(stack, (REDIS_URL) => ({ REDIS_URL }), [
       [url.replace(authority.cert, otherAuthority.cert), /certificate/],
       [`${url}&tlsServerName=other.test`, /other\.test/],
       [url.replace(/&tlsCertFile.*/, ''), /certificate required/],
-      [url.replace('rediss', 'redis').replace(/\?.*/, ''), /rediss/],
-    ] as const)
-      await assertComplains(stack, { REDIS_URL }, reason);
+      [url.replace('rediss', 'redis').replace(/\?.*/, ''), /must begin with rediss/],
+    ]);
   });
 });

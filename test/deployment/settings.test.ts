@@ -95,7 +95,7 @@ describe('REDIS_URL', () => {
 
 describe('MONGODB_URI', () => {
   for (const [uri, reason] of [
-    ['mongodb://me:hunter2@a/db?replicaset=rs&tsl=true', /MONGODB_URI.*tsl/],
+    ['mongodb://me:hunter2@a/db?replicaset=rs&tsl=true', /MONGODB_URI.*unsupported option/],
     ['mongodb://me:hunter2:@a/db', /MONGODB_URI.*unescaped/],
     ['mongodb+srv://me:hunter2@a.b.test:1/db', /MONGODB_URI.*port/],
   ] as const)

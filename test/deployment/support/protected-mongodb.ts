@@ -30,7 +30,10 @@ export async function startProtectedMongodb(servers: Servers) {
     return answer.finally(() => client.close());
   }
   await ask('', 'admin', { replSetInitiate: { _id: 'everturn', members: [{ _id: 0, host }] } });
-  await until('it is primary', async () => (await ask('', 'admin', { hello: 1 })).isWritablePrimary);
+  await until(
+    'it is primary',
+    async () => (await ask('', 'admin', { hello: 1 })).isWritablePrimary,
+  );
   await ask('', 'admin', { createUser: 'root', pwd: ROOT_PASSWORD, roles: ['root'] });
   const user = { createUser: 'everturn', pwd: PASSWORD, roles: ['readWrite'] };
   await ask(`root:${ROOT_PASSWORD}@`, 'everturn', user);

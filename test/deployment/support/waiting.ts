@@ -27,3 +27,11 @@ export async function assertComplains(stack: Stack, env: NodeJS.ProcessEnv, reas
     await services.close();
   }
 }
+
+export function assertEachComplains<Given>(
+  stack: Stack,
+  envOf: (given: Given) => NodeJS.ProcessEnv,
+  cases: [Given, RegExp][],
+) {
+  return Promise.all(cases.map(([given, reason]) => assertComplains(stack, envOf(given), reason)));
+}
