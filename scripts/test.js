@@ -39,6 +39,7 @@ const LONG_LANES = [
     'test/page',
     'test/a2a',
     'test/cli',
+    'test/telemetry',
     'test/waits/crash.test.ts',
     'test/plugins/crash.test.ts',
     'test/sandbox/hosts.test.ts',

@@ -11,6 +11,7 @@ import { copyOfPrompt } from './prompt.js';
 import { compacted, digestOf, type Conversation } from './step-prompt.js';
 import { summarize } from './summarize.js';
 import { estimateTokens } from './token-estimate.js';
+import { ModelWatch } from './watch/model-watch.js';
 
 function settingsOf({ compaction = {} }: Agent): Compaction {
   return typeof compaction === 'number' ? { thresholdTokens: compaction } : compaction;
@@ -56,6 +57,7 @@ export async function compactIfDue(
         : await summarize(settings.model ?? agent.model!, replaced, {
             maxTokens,
             sideCalls,
+            observe: (model) => new ModelWatch(turn, model, 'summary'),
             headers: agent.headers,
             signal: context.signal,
           });

@@ -1,4 +1,4 @@
-import type { FinishReason, TextStreamPart, ToolSet, UIMessageChunk } from 'ai';
+import type { FinishReason, LanguageModel, TextStreamPart, ToolSet, UIMessageChunk } from 'ai';
 import { errorText } from '../protocol/errors.js';
 import type { RunResult } from '../sdk/define-agent.js';
 import { untilAborted } from './tool-execution.js';
@@ -17,7 +17,13 @@ export class ModelTimeoutError extends Error {
   override readonly name = 'ModelTimeoutError';
 }
 
-interface ModelCall {
+export interface ModelObserver {
+  tap(model: LanguageModel): LanguageModel;
+  onChunk(chunk: UIMessageChunk): void;
+  end(result: ModelResult): void;
+}
+
+export interface ModelCall {
   start: (signal: AbortSignal) => RunResult | PromiseLike<RunResult>;
   signal: AbortSignal;
   stepMs?: number;
@@ -29,7 +35,19 @@ interface ModelCall {
 }
 
 /** Makes one model call and passes on its chunks. It runs no tools and never throws. */
-export async function callModel({
+export async function callModel(call: ModelCall, observer?: ModelObserver): Promise<ModelResult> {
+  const result = await streamModel({
+    ...call,
+    onChunk: (chunk) => {
+      call.onChunk(chunk);
+      observer?.onChunk(chunk);
+    },
+  });
+  observer?.end(result);
+  return result;
+}
+
+async function streamModel({
   start,
   signal,
   stepMs,

@@ -17,6 +17,7 @@ import { asJson } from './as-json.js';
 import type { HookRunner } from './context/hook-runner.js';
 import type { TurnView } from './context/turn-view.js';
 import { publicDownloads } from './downloads.js';
+import type { ModelObserver } from './model-call.js';
 import { toolsToDeclare } from './model-tools.js';
 import { copyOfPrompt } from './prompt.js';
 import { withRepairedNames } from './repaired-names.js';
@@ -36,7 +37,11 @@ export interface ModelRequest {
   /** Undefined for an agent whose `run` chooses it. */
   model: LanguageModel | undefined;
   /** `context` is asked for only by an agent that needs one. */
-  start: (signal: AbortSignal, context: () => Context) => RunResult | PromiseLike<RunResult>;
+  start: (
+    signal: AbortSignal,
+    context: () => Context,
+    observer?: ModelObserver,
+  ) => RunResult | PromiseLike<RunResult>;
 }
 
 export async function modelRequest(
@@ -66,13 +71,13 @@ export async function modelRequest(
   // A fallback takes over from whichever model has failed.
   const model = planned === agent.model ? (step.model ?? planned) : planned;
 
-  const start: ModelRequest['start'] = (signal, context) => {
+  const start: ModelRequest['start'] = (signal, context, observer) => {
     const { tools, ...settings } = {
       ...definedOf(Object.fromEntries(SDK_SETTINGS.map((name) => [name, agent[name]]))),
       messages,
       ...definedOf(step),
       system: withSkillList(step.system ?? system, agent, step.activeTools ?? agent.activeTools),
-      ...(model && { model }),
+      ...(model && { model: observer?.tap(model) ?? model }),
       tools: withoutStandIns(toolsToDeclare(agent, context, log)),
       providerOptions: mergeDeep(agent.providerOptions, step.providerOptions),
       experimental_context: authorContextOf(agent, turn.view),

@@ -27,7 +27,7 @@ import type { Draft } from './draft.js';
 import { ReasoningKeeper } from './hidden-reasoning.js';
 import { closeOpenParts, closeUnfinishedParts, failToolPart, NEVER_RAN } from './interruptions.js';
 import { writeMetadataFor } from './message-metadata.js';
-import { callModel, type ModelResult } from './model-call.js';
+import { callModel, type ModelCall, type ModelResult } from './model-call.js';
 import { classifyFailure, isTooLong } from './model-failures.js';
 import { modelRequest } from './model-request.js';
 import { awaitsProvider, findTool, rawInputOf } from './model-tools.js';
@@ -43,6 +43,7 @@ import { conditionMet } from './stop-conditions.js';
 import { estimateTokens } from './token-estimate.js';
 import { handOver, tryAgain } from './try-again.js';
 import { turnError } from './turn-failure.js';
+import { ModelWatch } from './watch/model-watch.js';
 
 /** Calls the model, unless the turn must end first. Throws to have Temporal try again. */
 export function takeModelStep(turn: OpenTurn): Promise<StepConclusion> {
@@ -157,10 +158,15 @@ class ModelStep {
     );
     const key = `run-${step}`;
     let open: OpenContext | undefined;
-    const result = await callModel({
+    const watch = new ModelWatch(turn, model);
+    const call: ModelCall = {
       ...timeoutsOf({ agent, view }),
       start: (request) =>
-        start(request, () => (open ??= hooks.open(key, request, { besideModel: true })).context),
+        start(
+          request,
+          () => (open ??= hooks.open(key, request, { besideModel: true })).context,
+          watch,
+        ),
       signal,
       sendSources: agent.sendSources,
       onPart: agent.messageMetadata && ((part) => writeMetadataFor(turn, part)),
@@ -171,7 +177,8 @@ class ModelStep {
         if (chunk.type === 'tool-input-available')
           this.rawInputs.set(continuation.callId(chunk.toolCallId), rawInputOf(chunk.input));
       },
-    });
+    };
+    const result = await callModel(call, watch);
     release();
     try {
       if (result.status !== 'finished') return result;

@@ -8,6 +8,7 @@ import type { SessionRecord } from '../storage/records.js';
 import type { Services } from '../storage/services.js';
 import type { SessionWorkflows } from '../storage/session-workflows.js';
 import type { StopListener } from '../storage/stop-notices.js';
+import type { Recorder } from '../telemetry/recorder.js';
 import type { Capacity } from './gate/capacity.js';
 import type { TurnLoader } from './turn-loader.js';
 
@@ -22,6 +23,7 @@ export interface Runtime {
   out: OutLog;
   workflows: SessionWorkflows;
   turns: TurnLoader;
+  recorder: Recorder;
   onStop: StopListener;
   outRetentionMs: number;
   agentAbsenceMs: number;

@@ -16,6 +16,7 @@ import { publishTurn } from './publish-turn.js';
 import { agentOf } from './runtime.js';
 import { DONE } from './side-turns.js';
 import { failWithoutReply } from './turn-failure.js';
+import { firstTextIn, reportTurn } from './watch/turn-watch.js';
 
 const TRIES_AFTER_OWN_FAULT = 3;
 
@@ -37,6 +38,7 @@ export async function runStep(attempt: Attempt): Promise<StepVerdict> {
     : await advance(attempt, session, record);
   if (!committed.outcome) return callsToRun(committed);
   await publishTurn(attempt, session, committed, ending);
+  reportTurn({ attempt, session, record: committed });
   return {
     done: true,
     turnTimeoutMs: runtime.definitions.get(session.agentId)?.turnTimeout,
@@ -86,6 +88,7 @@ async function advance(
       ...conclusion,
       eraseAt: conclusion.eraseAt ?? eraseAtOf(turn, conclusion),
       segment,
+      firstTextAt: record.firstTextAt ?? firstTextIn(records),
       outFirst: record.outFirst ?? records[0]?.seq,
       calls: calls.map(({ toolName, waitId }) => ({ toolName, waitId, fence: 0, attempt: 1 })),
       sequential: agentOf(runtime, session)?.toolExecution === 'sequential' || undefined,

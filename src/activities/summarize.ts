@@ -1,7 +1,7 @@
 import { streamText, type LanguageModel, type ModelMessage } from 'ai';
 import type { StepRecord } from '../storage/records.js';
 import { excerpt } from './excerpt.js';
-import { callModel } from './model-call.js';
+import { callModel, type ModelCall, type ModelObserver } from './model-call.js';
 import { stepRecord } from './step-usage.js';
 import { CHARS_A_TOKEN, withoutFiles } from './token-estimate.js';
 
@@ -20,23 +20,25 @@ interface Options {
   signal: AbortSignal;
   /** Gets a record of each call. */
   sideCalls: StepRecord[];
+  observe: (model: LanguageModel) => ModelObserver;
 }
 
 /** Reads the messages as plain text, a piece at a time, so that no call is too long itself. */
 export async function summarize(
   model: LanguageModel,
   messages: ModelMessage[],
-  { maxTokens, headers, signal, sideCalls }: Options,
+  { maxTokens, headers, signal, sideCalls, observe }: Options,
 ): Promise<string> {
   let summary = '';
   const maxChars = Math.max(MIN_PIECE_CHARS, Math.floor(maxTokens * CHARS_A_TOKEN));
   for (const piece of piecesOf(messages, maxChars)) {
     const prompt = summary ? `Summary so far:\n${summary}\n\nIt goes on:\n${piece}` : piece;
     summary = '';
-    const result = await callModel({
+    const observer = observe(model);
+    const call: ModelCall = {
       start: (abortSignal) =>
         streamText({
-          model,
+          model: observer.tap(model),
           system: INSTRUCTIONS,
           prompt,
           headers,
@@ -46,7 +48,8 @@ export async function summarize(
         }),
       signal,
       onChunk: (chunk) => void (summary += chunk.type === 'text-delta' ? chunk.delta : ''),
-    });
+    };
+    const result = await callModel(call, observer);
     sideCalls.push(stepRecord(model, result, 0));
     if (result.status !== 'finished') throw 'error' in result ? result.error : signal.reason;
   }

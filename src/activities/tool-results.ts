@@ -15,6 +15,8 @@ const INLINE_RESULTS_BYTES = 8 * 1024 * 1024;
 
 /** Stores one call's result, and shows it. */
 export class ToolResults {
+  /** Set once it is stored. */
+  result: { output: unknown } | { error: unknown } | undefined;
   private batches = 0;
   private showing: Promise<void> = Promise.resolve();
 
@@ -31,11 +33,13 @@ export class ToolResults {
     } catch (error) {
       return this.fail(`The tool ran, but its result could not be kept: ${errorText(error)}`);
     }
-    return this.finish(json, effects);
+    await this.finish(json, effects);
+    this.result = { output };
   }
 
-  fail(error: unknown): Promise<void> {
-    return this.finish(this.errorJson(error));
+  async fail(error: unknown): Promise<void> {
+    await this.finish(this.errorJson(error));
+    this.result = { error };
   }
 
   /** Records that the call waits. What it has done so far counts from here. */
@@ -48,6 +52,7 @@ export class ToolResults {
     const json =
       'errorText' in result ? this.errorJson(result.errorText) : this.outputJson(result.output);
     await this.finish(json, effects, '-waited');
+    this.result = 'errorText' in result ? { error: result.errorText } : result;
     for (const chunk of effects.writes ?? []) await this.showNow(chunk);
   }
 

@@ -38,6 +38,7 @@ import { wordedBy } from './turn-failure.js';
 import { replyOf, type LoadedTurn } from './turn-loader.js';
 import { attendWait } from './waits/attend.js';
 import { beginWait } from './waits/begin.js';
+import { watchCommand, watchTool } from './watch/tool-watch.js';
 
 const BEHIND_A_WAIT = 'The tool did not run, because a call ahead of it is still waiting.';
 
@@ -89,7 +90,8 @@ export async function runTool(attempt: ToolAttempt): Promise<ToolWait | void> {
     const tool = findTool(prepared.agent, call.toolName);
     if (tool && runsCommand(tool)) {
       const { input } = replyOf(turn).toolInStep(call.toolCallId)!;
-      return runCommand({ ...call, claimsJson: turn.claimsJson, tool, input });
+      const command = { ...call, claimsJson: turn.claimsJson, tool, input };
+      return watchCommand(call, () => runCommand(command));
     }
     if (tool?.execute) return run(call, around, prepared, tool);
   }
@@ -177,15 +179,17 @@ async function run(
         waiting,
       },
     );
-    const end = await executeTool(tool, {
-      toolCallId,
-      input: reply.toolInStep(toolCallId)?.input,
-      rawInput: call.rawInput,
-      messages,
-      authorContext: authorContextOf(prepared.agent, view),
-      open,
-      onPreliminary: (output) => results.showPreliminary(output),
-    });
+    const end = await watchTool(call, begun.attempt, () =>
+      executeTool(tool, {
+        toolCallId,
+        input: reply.toolInStep(toolCallId)?.input,
+        rawInput: call.rawInput,
+        messages,
+        authorContext: authorContextOf(prepared.agent, view),
+        open,
+        onPreliminary: (output) => results.showPreliminary(output),
+      }),
+    );
     release();
     superseded.signal.throwIfAborted();
     const plan = 'output' in end && planOf(end.output.value);

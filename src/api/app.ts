@@ -26,6 +26,7 @@ import { sandboxRoutes } from './routes/sandbox-routes.js';
 import { scheduleRoutes } from './routes/schedule-routes.js';
 import { sessionRoutes } from './routes/session-routes.js';
 import { threadRoutes } from './routes/thread-routes.js';
+import { timelineRoutes } from './routes/timeline-routes.js';
 import { waitRoutes } from './routes/wait-routes.js';
 import { serveWebhooks } from './webhook.js';
 
@@ -40,6 +41,7 @@ export function createApp(context: ApiContext): Express {
     ...overviewRoutes(context, agents),
     ...sessionRoutes(context, agents, intake),
     ...recordRoutes(context),
+    ...timelineRoutes(context),
     ...logRoutes(context, intake),
     ...chatRoutes(context, agents, intake),
     ...threadRoutes(context),

@@ -147,6 +147,7 @@ const API_RULES: Rules<Omit<ApiSettings, keyof ServiceSettings>> = {
 const WORKER_RULES: Rules<Omit<WorkerSettings, keyof ServiceSettings>> = {
   shutdownGraceMs: wholeNumber(0),
   maxActivities: wholeNumber(1),
+  requestRetentionMs: wholeNumber(0, MAX_RETENTION_MS),
   sandboxDir: text(/./, 'the path of a folder'),
   sandboxHostTimeoutMs: wholeNumber(2_000),
   agentAbsenceMs: wholeNumber(0),

@@ -61,6 +61,8 @@ export interface WorkerSettings extends ServiceSettings {
   shutdownGraceMs: number;
   /** Steps and tool calls that one worker runs at once. */
   maxActivities: number;
+  /** How long MongoDB keeps what each step has sent to the model. 0 keeps none. */
+  requestRetentionMs: number;
   /** Holds this host's sandboxes. Workers that share it are one host. */
   sandboxDir: string;
   /** A host that is silent for this long is taken for gone, and its sandboxes are restored elsewhere. */
@@ -111,6 +113,7 @@ export const DEFAULT_SETTINGS = {
   outTtlMs: 15 * 60_000,
   outRetentionMs: 7 * 24 * 3_600_000,
   maxActivities: 1_000,
+  requestRetentionMs: 3 * 24 * 3_600_000,
   sandboxDir: '.everturn/sandboxes',
   sandboxHostTimeoutMs: 60_000,
   agentAbsenceMs: 5 * 60_000,

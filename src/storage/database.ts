@@ -11,9 +11,12 @@ import type {
   SessionDetails,
   TurnRecord,
 } from './records.js';
+import type { RequestPartRecord } from './request-parts.js';
 import type { HostRecord, SetupRecord } from './sandbox-hosts.js';
 import type { SandboxRecord } from './sandboxes.js';
 import type { ScheduleRecord } from './schedules.js';
+import type { SpanRecord } from './spans.js';
+import type { StatsRecord } from './stats.js';
 import type { WaitRecord } from './waits.js';
 import type { WorkerRecord } from './workers.js';
 
@@ -131,6 +134,17 @@ const scheduleSchema = schemaOf({ ...owned, scheduleId: String }, 'schedules')
   .index({ tenant: 1, sessionId: 1, scheduleId: 1 }, { unique: true })
   .index({ nextAt: 1 });
 
+const spanSchema = schemaOf({ ...owned, turn: Number, spanId: String }, 'spans').index(
+  { tenant: 1, sessionId: 1, turn: 1, spanId: 1 },
+  { unique: true },
+);
+const requestPartSchema = schemaOf({ ...owned, hash: String }, 'requestParts')
+  .index({ tenant: 1, sessionId: 1, hash: 1 }, { unique: true })
+  .index({ expireAt: 1 }, { expireAfterSeconds: 0 });
+const statsSchema = schemaOf({ v: Number, tenant: String }, 'stats')
+  .index({ tenant: 1, bucketMs: 1, start: 1, agentId: 1 }, { unique: true })
+  .index({ expireAt: 1 }, { expireAfterSeconds: 0 });
+
 const addressSchema = schemaOf({ v: Number, taskQueue: String }, 'apiAddresses').index(
   { taskQueue: 1 },
   { unique: true },
@@ -223,6 +237,15 @@ export class Database {
   get schedules(): Model<ScheduleRecord> {
     return this.model('Schedule');
   }
+  get spans(): Model<SpanRecord> {
+    return this.model('Span');
+  }
+  get requestParts(): Model<RequestPartRecord> {
+    return this.model('RequestPart');
+  }
+  get stats(): Model<StatsRecord> {
+    return this.model('Stats');
+  }
   get addresses(): Model<AddressRecord> {
     return this.model('ApiAddress');
   }
@@ -254,6 +277,9 @@ export class Database {
       Wait: waitSchema,
       Mailbox: mailboxSchema,
       Schedule: scheduleSchema,
+      Span: spanSchema,
+      RequestPart: requestPartSchema,
+      Stats: statsSchema,
       ApiAddress: addressSchema,
       Prompt: promptSchema,
       PromptVersion: promptVersionSchema,

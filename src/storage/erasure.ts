@@ -3,6 +3,7 @@ import { within, type Database } from './database.js';
 import type { Content, SessionRecord, TurnRecord } from './records.js';
 import type { Services } from './services.js';
 import { deleteChildren } from './session-ending.js';
+import { eraseTimelines } from './spans.js';
 import { turnFilter } from './turns.js';
 import { findWait } from './waits.js';
 
@@ -58,6 +59,7 @@ export async function eraseUpTo(
   await db.inputs.updateMany(inputs, { body: ERASED, calls: [] });
   await db.sessions.updateOne(mine, { $unset: { titleJson: 1 } });
   await eraseOpeningMessage(db, session);
+  await eraseTimelines(db, { ...mine, turn: turn.turn });
   if (session.hasWaits) {
     const finished = { 'parent.turn': { $lte: turn.turn }, closedAt: { $exists: true } };
     await deleteChildren(services, session, finished);

@@ -152,6 +152,10 @@ export interface TurnRecord extends InputDocument {
   /** The `.in` number of the turn's first stop. */
   stoppedAt?: number;
   startedAt?: Date;
+  firstTextAt?: Date;
+  endedAt?: Date;
+  /** It is in the sums over all turns. */
+  counted?: true;
   /** The fence of the newest step attempt. */
   fence: number;
   /** Commits so far. Each holds one segment of the turn's `.out` records. */

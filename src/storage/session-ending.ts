@@ -131,6 +131,8 @@ async function purge(services: Services, session: SessionRef): Promise<void> {
   const results = await Promise.allSettled([
     db.messages.deleteMany(within(session)),
     db.segments.deleteMany(within(session)),
+    db.spans.deleteMany(within(session)),
+    db.requestParts.deleteMany(within(session)),
     db.mailboxes.deleteMany(within(session)),
     db.schedules.deleteMany(within(session)),
     removeWaits(services, session),

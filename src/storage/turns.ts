@@ -100,6 +100,7 @@ export type Commit = Pick<
   | 'standing'
   | 'run'
   | 'eraseAt'
+  | 'firstTextAt'
 > & {
   /** Absent when the turn ends without another model call. */
   step?: StepRecord;
@@ -115,6 +116,7 @@ export async function commitStep(
   const fields = {
     ...commit,
     segmentCount: before.segmentCount + 1,
+    endedAt: commit.outcome && new Date(),
     attempts: {},
     retry: FIRST_TRY,
     // The sweeper has left the turn alone while it waited.

@@ -12,6 +12,7 @@ import { isAgent } from '../sdk/define-agent.js';
 import { Services, waitForService } from '../storage/services.js';
 import { listenForStops } from '../storage/stop-notices.js';
 import { REGISTER_EVERY_MS } from '../storage/workers.js';
+import { Recorder } from '../telemetry/recorder.js';
 import { promptsOf } from './agent-prompts.js';
 import { checkedPlans, hostSandboxes } from './host-sandboxes.js';
 import { ownQueueOf, Registration } from './registration.js';
@@ -55,6 +56,7 @@ export function startWorker(
     out: services.out,
     workflows: services.workflows,
     turns: new TurnLoader(services.db),
+    recorder: new Recorder(services.db, settings.requestRetentionMs),
     onStop: listenForStops(services.subscriber),
     outRetentionMs: settings.outRetentionMs,
     agentAbsenceMs: settings.agentAbsenceMs,
@@ -138,7 +140,7 @@ export function startWorker(
     })
     .finally(async () => {
       closing.abort();
-      await waitAtMost(WITHDRAW_MS, withdrawn);
+      await Promise.all([waitAtMost(WITHDRAW_MS, withdrawn), runtime.recorder.close()]);
       await Promise.all([plugins.close(), services.close()]);
     });
 

@@ -6,6 +6,7 @@ import { checkedAnswers, operationsOf } from '../support/openapi.js';
 import { echo } from '../support/prompts.js';
 import { call, mint, newSession, submit } from '../support/sessions.js';
 import { useStack } from '../support/stack.js';
+import { until } from '../support/until.js';
 
 /** These need other agents. The tests of sandboxes, waits and prompts do the same for them. */
 const ELSEWHERE = /Sandbox|Prompt|wakeWait|cancelWait|sendHook/;
@@ -68,6 +69,10 @@ describe('the OpenAPI document', () => {
     await steerAnswerAndBranch();
     await call(stack, `POST ${path}/schedules`, { id: 'later', text: 'Hi', in: '1h' });
     const snapshot = (await session.get('/snapshot-url')).presignedUrl.slice(stack.url.length);
+    const span = await until('a request is kept', async () => {
+      const [first] = (await session.get('/timeline')).turns[0].spans;
+      return first?.hasRequest && first;
+    });
     const routes = [
       ...[
         '/healthz',
@@ -79,6 +84,7 @@ describe('the OpenAPI document', () => {
         '/api/v1/installation',
         '/api/v1/overview/sessions',
         `/api/v1/overview/sessions/${id}`,
+        '/api/v1/stats',
         '/api/v1/sessions',
         snapshot,
         logPath(id),
@@ -91,6 +97,7 @@ describe('the OpenAPI document', () => {
         '/runs',
         '/usage',
         '/state',
+        `/turns/0/requests/${span.id}`,
         '/export',
         '/waits',
         '/schedules',

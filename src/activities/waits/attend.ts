@@ -26,6 +26,7 @@ import type { Effects } from '../context/effects.js';
 import { OUTCOME_UNKNOWN } from '../interruptions.js';
 import type { OpenCall } from '../tool.js';
 import { replyOf } from '../turn-loader.js';
+import { watchWait } from '../watch/tool-watch.js';
 import { followChild } from './progress.js';
 import type { WaitResult } from './round.js';
 
@@ -60,7 +61,13 @@ export async function attendWait(call: OpenCall, waitId: string): Promise<ToolWa
     wait = await persist(() => findWait(db, ref));
   }
   if (!wait) return void (await results.fail(OUTCOME_UNKNOWN));
+  return watchWait(call, wait, () => lookAfter(call, wait));
+}
 
+async function lookAfter(call: OpenCall, wait: WaitRecord): Promise<ToolWait | undefined> {
+  const { attempt, record, results } = call;
+  const { runtime, claim, persist } = attempt;
+  const { db, services } = runtime;
   if (!wait.holder) return leave(call, wait, record.waiting?.yielded ?? 'input');
   if (wait.state !== 'open') return take(call, wait);
   if (wait.asks || stepAwaitsAnswers(call)) return leave(call, wait, 'answers');

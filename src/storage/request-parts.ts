@@ -1,0 +1,115 @@
+// What models were sent. A request is a tree of parts that are named by their hash, so one that
+// repeats a long history adds only its new messages and a few lists.
+import { createHash } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
+import type { SessionRef } from '../protocol/ids.js';
+import { insertedUnlessPresent, UNJOURNALED, within, type Database } from './database.js';
+import { FORMAT_VERSION } from './records.js';
+import type { SpanProgress } from './spans.js';
+
+const MAX_PART_BYTES = 256 * 1024;
+const MAX_LIST_LENGTH = 64;
+const MAX_SHARING_MS = 86_400_000;
+
+type Part = { bytes: Buffer } | { list: string[] };
+
+export interface RequestPartRecord extends SessionRef {
+  v: number;
+  hash: string;
+  bytes?: { buffer: Uint8Array };
+  list?: string[];
+  expireAt: Date;
+}
+
+export class RequestStore {
+  /** By session, the parts of the last request that this process has stored. */
+  private readonly stored = new LRUCache<string, Set<string>>({
+    maxSize: 200_000,
+    sizeCalculation: ({ size }) => size,
+    ttl: 10 * 60_000,
+  });
+
+  constructor(
+    private readonly db: Database,
+    private readonly retentionMs: number,
+  ) {}
+
+  /** `pieces` are the request's JSON text, cut where a later request may differ. */
+  async store(session: SessionRef, pieces: string[]): Promise<SpanProgress['request']> {
+    const now = Date.now();
+    // Only the requests of one period share parts, so no part's expiry ever has to be put off.
+    const periodMs = Math.min(this.retentionMs, MAX_SHARING_MS);
+    const expireAt = new Date(now - (now % periodMs) + periodMs + this.retentionMs);
+    const { root, parts } = treeOf(pieces, String(+expireAt));
+
+    const known = this.stored.get(session.sessionId);
+    const unknown = [...parts.keys()].filter((hash) => !known?.has(hash));
+    const { collection } = this.db.requestParts;
+    const mine = within(session);
+    // Another worker may have served the steps in between.
+    const present = new Set(await collection.distinct('hash', { ...mine, hash: { $in: unknown } }));
+    const records = unknown
+      .filter((hash) => !present.has(hash))
+      .map((hash) => ({ v: FORMAT_VERSION, ...mine, hash, ...parts.get(hash), expireAt }));
+    if (records.length > 0)
+      await insertedUnlessPresent(
+        collection.insertMany(records, { ordered: false, ...UNJOURNALED }),
+      );
+    this.stored.set(session.sessionId, new Set(parts.keys()));
+    return { root, until: new Date(now + this.retentionMs) };
+  }
+}
+
+function treeOf(pieces: string[], salt: string): { root: string; parts: Map<string, Part> } {
+  const parts = new Map<string, Part>();
+  const add = (part: Part): string => {
+    const hash = createHash('sha256')
+      .update('list' in part ? `${salt}L${part.list.join()}` : `${salt}B`)
+      .update('bytes' in part ? part.bytes : '')
+      .digest('base64url')
+      .slice(0, 22);
+    parts.set(hash, part);
+    return hash;
+  };
+  let level: string[] = [];
+  for (const piece of pieces) {
+    const bytes = Buffer.from(piece);
+    for (let at = 0; at < bytes.length; at += MAX_PART_BYTES)
+      level.push(add({ bytes: bytes.subarray(at, at + MAX_PART_BYTES) }));
+  }
+  while (level.length > 1) level = listsOf(level).map((list) => add({ list }));
+  return { root: level[0]!, parts };
+}
+
+/** A hash decides whether it ends a list, so a change to one message leaves the other lists alone. */
+function listsOf(hashes: string[]): string[][] {
+  const lists: string[][] = [[]];
+  for (const hash of hashes) {
+    const { length } = lists.at(-1)!;
+    lists.at(-1)!.push(hash);
+    if (length + 1 === MAX_LIST_LENGTH || (length > 0 && hash < '2')) lists.push([]);
+  }
+  return lists.filter(({ length }) => length > 0);
+}
+
+/** The request's JSON text. Undefined when a part is gone. */
+export async function loadRequest(
+  db: Database,
+  session: SessionRef,
+  root: string,
+): Promise<Buffer | undefined> {
+  const parts = new Map<string, RequestPartRecord>();
+  for (let wanted = [root]; wanted.length > 0;) {
+    const found = await db.requestParts.collection
+      .find<RequestPartRecord>({ ...within(session), hash: { $in: wanted } })
+      .toArray();
+    if (found.length < wanted.length) return undefined;
+    for (const part of found) parts.set(part.hash, part);
+    wanted = [...new Set(found.flatMap(({ list = [] }) => list))].filter((one) => !parts.has(one));
+  }
+  const bytesOf = (hash: string): Uint8Array[] => {
+    const { list, bytes } = parts.get(hash)!;
+    return list ? list.flatMap(bytesOf) : [bytes!.buffer];
+  };
+  return Buffer.concat(bytesOf(root));
+}
