@@ -29,6 +29,7 @@ const LONG_LANES = [
     'test/time',
     'test/scale',
     'test/examples',
+    'test/embedding',
   ],
   [
     'test/failures/worker-crash.test.ts',

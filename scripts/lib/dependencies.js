@@ -10,8 +10,8 @@ export function checkNodeVersion() {
   }
 }
 
-export async function installDependencies() {
-  if (matchesLockFile()) return;
+export async function installDependencies(folder = root) {
+  if (matchesLockFile(folder)) return;
   say('Installing npm packages');
   const startedAt = Date.now();
   const progress = setInterval(() => {
@@ -33,17 +33,17 @@ export async function installDependencies() {
     '--loglevel=error',
   ];
   const code = await (process.platform === 'win32'
-    ? run('cmd', ['/c', 'npm', ...args])
-    : run('npm', args));
+    ? run('cmd', ['/c', 'npm', ...args], { cwd: folder })
+    : run('npm', args, { cwd: folder }));
   clearInterval(progress);
   if (code !== 0) fail(`\`npm ${args[0]}\` failed; its messages are above.`);
 }
 
 /** npm writes its record of node_modules last, so an interrupted install does not match. */
-function matchesLockFile() {
-  const installed = readJson(join(root, 'node_modules/.package-lock.json'))?.packages;
+function matchesLockFile(folder) {
+  const installed = readJson(join(folder, 'node_modules/.package-lock.json'))?.packages;
   if (!installed) return false;
-  const locked = readJson(join(root, 'package-lock.json'))?.packages ?? {};
+  const locked = readJson(join(folder, 'package-lock.json'))?.packages ?? {};
   return Object.entries(locked).every(([path, { version, optional, devOptional, peer }]) => {
     if (path in installed) return installed[path].version === version;
     return path === '' || optional || devOptional || peer;

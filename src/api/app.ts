@@ -1,10 +1,10 @@
 import express, { type Express } from 'express';
 import { RequestError } from '../protocol/errors.js';
 import { WEBHOOKS } from '../protocol/waits.js';
-import { authenticate } from './access/caller.js';
+import { identify } from './access/caller.js';
 import { Throttle } from './access/throttle.js';
 import type { ApiContext } from './context.js';
-import { allowAnyOrigin } from './cors.js';
+import { allowOrigins } from './cors.js';
 import { answerError } from './errors.js';
 import { AgentDirectory } from './input/agent-directory.js';
 import { Controls } from './input/controls.js';
@@ -30,7 +30,7 @@ import { timelineRoutes } from './routes/timeline-routes.js';
 import { waitRoutes } from './routes/wait-routes.js';
 import { serveWebhooks } from './webhook.js';
 
-export function createApp(context: ApiContext): Express {
+export function createApp(context: ApiContext): { app: Express; routes: Route[] } {
   const agents = new AgentDirectory(context);
   const intake = new Intake(context, agents);
   const controls = new Controls(context, intake);
@@ -52,14 +52,18 @@ export function createApp(context: ApiContext): Express {
     ...scheduleRoutes(context, intake),
     ...promptRoutes(context),
   ];
-  routes.push(openApiRoute(routes));
+  routes.push(openApiRoute(context, routes));
 
   const app = express();
   app.disable('x-powered-by').disable('etag');
   const mount = (route: Route): void => {
     app[route.method](route.path, handlerOf(route, context, throttle));
   };
-  app.use(allowAnyOrigin, servePage());
+  app.use(allowOrigins(context.host?.allowedOrigins), (_req, _res, next) => {
+    if (!context.host?.closing.aborted) return next();
+    throw new RequestError('service_unavailable', 'The API has closed. Send the request again.');
+  });
+  app.use(servePage());
   routes.filter(({ access }) => access === 'open').forEach(mount);
   // For these two, the address is the credential.
   app.all(`${WEBHOOKS}/:token`, serveWebhooks(context));
@@ -68,7 +72,7 @@ export function createApp(context: ApiContext): Express {
   // Everything from here on needs a credential, whatever is added later.
   app.use(async (req, res, next) => {
     res.setHeader('Cache-Control', 'no-store');
-    const caller = await authenticate(context.keys, req.headers.authorization);
+    const caller = await identify(context, req);
     await throttle.countRequest(caller);
     res.locals.caller = caller;
     next();
@@ -78,5 +82,5 @@ export function createApp(context: ApiContext): Express {
     throw new RequestError('not_found', `There is no route ${req.method} ${req.path}.`);
   });
   app.use(answerError(context));
-  return app;
+  return { app, routes };
 }

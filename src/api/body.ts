@@ -1,10 +1,13 @@
 import express, { type Request, type Response } from 'express';
 import { errorText, RequestError } from '../protocol/errors.js';
+import { parsedBodyOf, refuseParsedBody } from './parsed-body.js';
 
 export interface BodyLimit {
   bytes: number;
   /** The setting that raises it. */
   setting?: string;
+  /** Refuses a body of which an app's parser has left only the meaning. */
+  exact?: boolean;
 }
 
 export function tooLarge(what: string, { bytes, setting }: BodyLimit): RequestError {
@@ -18,6 +21,11 @@ export function tooLarge(what: string, { bytes, setting }: BodyLimit): RequestEr
 export async function readBytes(req: Request, res: Response, limit: BodyLimit): Promise<Buffer> {
   // The parser would take in the whole upload before refusing it.
   if (Number(req.headers['content-length']) > limit.bytes) throw tooLarge('The body', limit);
+  const parsed = parsedBodyOf(req);
+  if (parsed) {
+    if (parsed.bytes.length > limit.bytes) throw tooLarge('The body', limit);
+    return limit.exact && !parsed.exact ? refuseParsedBody() : parsed.bytes;
+  }
   const error = await new Promise((resolve) => {
     express.raw({ limit: limit.bytes, type: () => true })(req, res, resolve);
   });
@@ -28,7 +36,7 @@ export async function readBytes(req: Request, res: Response, limit: BodyLimit): 
   const declared = Number(req.headers['content-length']) > 0 || 'transfer-encoding' in req.headers;
   if (declared && !Buffer.isBuffer(req.body))
     throw new RequestError('invalid_request', 'body: did not arrive whole');
-  const bytes = (req.body as Buffer | undefined) ?? Buffer.alloc(0);
+  const bytes = Buffer.isBuffer(req.body) ? req.body : Buffer.alloc(0);
   // A request lives as long as its stream.
   req.body = undefined;
   return bytes;

@@ -1,6 +1,8 @@
+import type { IncomingMessage } from 'node:http';
 import type { Logger } from 'pino';
 import type { ApiSettings } from '../protocol/settings.js';
 import type { Services } from '../storage/services.js';
+import type { Caller } from './access/caller.js';
 import type { Keyring } from './access/keyring.js';
 
 export interface ApiContext {
@@ -8,4 +10,15 @@ export interface ApiContext {
   settings: ApiSettings;
   keys: Keyring;
   log: Logger;
+  /** Set when the API is part of an app's own server. */
+  host?: Host;
+}
+
+export interface Host {
+  /** The callers whom the app has vouched for. */
+  callers: WeakMap<IncomingMessage, Caller>;
+  /** Origins besides its own for whose pages that counts. */
+  allowedOrigins: string[];
+  /** The app's server goes on listening after the API has closed. */
+  closing: AbortSignal;
 }

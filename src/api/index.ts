@@ -7,10 +7,11 @@ import { announceAddress } from '../storage/api-address.js';
 import { Services, waitForService } from '../storage/services.js';
 import type { Keyring } from './access/keyring.js';
 import { createApp } from './app.js';
+import type { ApiContext } from './context.js';
 
 /** Longer than the 60 s of common load balancers, which would otherwise reuse a closed socket. */
 const KEEP_ALIVE_MS = 65_000;
-const CLOSE_GRACE_MS = 1_000;
+export const CLOSE_GRACE_MS = 1_000;
 
 export interface RunningApi {
   url: string;
@@ -31,27 +32,19 @@ export async function startApi(
 
   const services = new Services(settings);
   const closing = new AbortController();
-  server.on('request', createApp({ services, settings, keys, log }));
+  const context = { services, settings, keys, log };
+  server.on('request', createApp(context).app);
 
   const { address, port } = server.address() as AddressInfo;
   const host = address === '0.0.0.0' || address === '::' ? '127.0.0.1' : address;
   const url = `http://${isIPv6(host) ? `[${host}]` : host}:${port}`;
-  const prepare = async (): Promise<void> => {
-    const { signal } = closing;
-    await services.prepare(log, signal);
-    await waitForService('MongoDB', settings.mongodbUri, { log, signal }, () =>
-      announceAddress(
-        services.db,
-        settings.taskQueue,
-        settings.publicUrl.replace(/\/$/, '') || url,
-      ),
-    );
-  };
   return {
     url,
     port,
     // An API that is closed while it waits never becomes ready.
-    ready: new Promise((resolve) => void prepare().then(resolve, () => {})),
+    ready: new Promise(
+      (resolve) => void prepareApi(context, closing.signal, url).then(resolve, () => {}),
+    ),
     close: async () => {
       closing.abort();
       // Streams are broken rather than ended, so that no client takes half a reply for the whole.
@@ -61,4 +54,18 @@ export async function startApi(
       await services.close();
     },
   };
+}
+
+/** Waits for the services, and tells workers the address for webhooks if one is known. */
+export async function prepareApi(
+  { services, settings, log }: ApiContext,
+  signal: AbortSignal,
+  ownUrl?: string,
+): Promise<void> {
+  await services.prepare(log, signal);
+  const url = settings.publicUrl.replace(/\/$/, '') || ownUrl;
+  if (!url) return;
+  await waitForService('MongoDB', settings.mongodbUri, { log, signal }, () =>
+    announceAddress(services.db, settings.taskQueue, url),
+  );
 }

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { errorBodySchema } from '../protocol/chat-responses.js';
 import { scopesFor } from './access/caller.js';
+import type { ApiContext } from './context.js';
 import { route, type Route } from './route.js';
 
 type JsonSchema = z.core.JSONSchema.JSONSchema;
@@ -20,7 +21,7 @@ const PATH_PARAMETERS: Record<string, string> = {
 };
 
 /** Serves the description of `routes`, which must by then hold this route too. */
-export function openApiRoute(routes: Route[]): Route {
+export function openApiRoute({ settings }: ApiContext, routes: Route[]): Route {
   let document: object | undefined;
   return route({
     method: 'get',
@@ -29,7 +30,10 @@ export function openApiRoute(routes: Route[]): Route {
     summary: 'This document',
     access: 'open',
     responses: { 200: z.looseObject({ openapi: z.string() }) },
-    handle: () => (document ??= describeApi(routes)),
+    handle({ req }) {
+      const url = settings.publicUrl.replace(/\/$/, '') || req.baseUrl;
+      return { ...(document ??= describeApi(routes)), servers: url ? [{ url }] : undefined };
+    },
   });
 }
 

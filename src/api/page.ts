@@ -10,11 +10,12 @@ export function servePage(): RequestHandler {
     setHeaders: (res) => {
       res.setHeader('Content-Security-Policy', POLICY);
       res.setHeader('Referrer-Policy', 'no-referrer');
+      res.setHeader('X-Content-Type-Options', 'nosniff');
     },
   });
   // API calls need not wait for a look at the disk.
   return (req, res, next) => {
-    if (/^\/(api|v1|realtime)\//.test(req.path)) next();
+    if (/^\/(api|v1|realtime)\//.test(req.url)) next();
     else files(req, res, next);
   };
 }

@@ -41,6 +41,8 @@ export function servePreviews(
       'Content-Security-Policy': POLICY,
       'Referrer-Policy': 'no-referrer',
       'Cache-Control': 'no-store',
+      // The page's own files are cross-origin to it, which an app's default headers may forbid.
+      'Cross-Origin-Resource-Policy': 'cross-origin',
     });
     const { caller, sessionId, port } = await verifyPreviewPass(
       context.keys,

@@ -1,3 +1,4 @@
+import { parse as parseQuery } from 'node:querystring';
 import type { Request, RequestHandler, Response } from 'express';
 import type { z } from 'zod';
 import { RequestError } from '../protocol/errors.js';
@@ -76,7 +77,8 @@ export class Call<
   }
 
   query(): z.output<Query> {
-    return parseField(this.route.query!, this.req.query);
+    // An app that embeds the API may have put another parser's result in `req.query`.
+    return parseField(this.route.query!, parseQuery(/\?(.*)/s.exec(this.req.url)?.[1] ?? ''));
   }
 
   headers(): z.output<Headers> {

@@ -11,6 +11,7 @@ import {
 import { tooLarge } from './body.js';
 import type { ApiContext } from './context.js';
 import { LOOK_EVERY_MS, mayTakeMore, post } from './input/mail.js';
+import { KEEP_BYTES_ADVICE, parsedBodyOf } from './parsed-body.js';
 
 const MAX_BODY_BYTES = 10 * 1024 * 1024;
 /** Below the 30 s after which many senders give up. */
@@ -18,7 +19,8 @@ const WAIT_FOR_RESUME_MS = 25_000;
 const FRAMING_HEADERS = ['content-length', 'transfer-encoding', 'connection', 'trailer'];
 
 /** For `${WEBHOOKS}/:token`, with any method. */
-export function serveWebhooks({ services }: ApiContext): RequestHandler {
+export function serveWebhooks(context: ApiContext): RequestHandler {
+  const { services } = context;
   const { db } = services;
   return async (req, res) => {
     res.set({ 'Cache-Control': 'no-store', 'Referrer-Policy': 'no-referrer' });
@@ -29,15 +31,7 @@ export function serveWebhooks({ services }: ApiContext): RequestHandler {
     // Link checkers send these, and must not use it up.
     if (req.method === 'HEAD') return void res.end();
 
-    const request: StoredRequest = {
-      method: req.method,
-      headers: Object.fromEntries(
-        Object.entries(req.headersDistinct).map(([name, values = []]) => [name, values.join(', ')]),
-      ),
-      query: /\?(.*)/s.exec(req.originalUrl)?.[1] ?? '',
-      base64: (await exactBytes(req)).toString('base64'),
-      receivedAt: Date.now(),
-    };
+    const request = await requestOf(context, req);
     const mailbox = await post(services, find, request, { gone });
     const json =
       mailbox.responseJson === '"resume"' ? await computed(db, mailbox, res) : mailbox.responseJson;
@@ -49,6 +43,30 @@ export function serveWebhooks({ services }: ApiContext): RequestHandler {
     // A response may quote its request, and the dashboard shares this origin.
     res.setHeader('Content-Security-Policy', 'sandbox allow-scripts allow-forms');
     res.end(Buffer.from(base64, 'base64'));
+  };
+}
+
+async function requestOf({ host, log }: ApiContext, req: Request): Promise<StoredRequest> {
+  const headers = Object.fromEntries(
+    Object.entries(req.headersDistinct).map(([name, values = []]) => [name, values.join(', ')]),
+  );
+  // Whoever opens the link in a browser sends their sign-in to the app along.
+  if (host) delete headers.cookie;
+  const parsed = parsedBodyOf(req);
+  if (parsed) {
+    if (parsed.bytes.length > MAX_BODY_BYTES) throw tooLarge('The body', { bytes: MAX_BODY_BYTES });
+    if (!parsed.exact)
+      log.warn({ advice: KEEP_BYTES_ADVICE }, "a webhook's body was rebuilt; a signature may fail");
+    // The parser has undone it.
+    delete headers['content-encoding'];
+    if (headers['content-length']) headers['content-length'] = String(parsed.bytes.length);
+  }
+  return {
+    method: req.method,
+    headers,
+    query: /\?(.*)/s.exec(req.originalUrl)?.[1] ?? '',
+    base64: (parsed?.bytes ?? (await exactBytes(req))).toString('base64'),
+    receivedAt: Date.now(),
   };
 }
 

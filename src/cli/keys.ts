@@ -1,4 +1,4 @@
-import { readFileSync, watchFile } from 'node:fs';
+import { readFileSync, unwatchFile, watchFile } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Logger } from 'pino';
 import { Keyring, type TenantKey } from '../api/access/keyring.js';
@@ -11,8 +11,8 @@ import { KEY_RULE } from './settings.js';
 const WATCH_EVERY_MS = 500;
 const TENANT = /^\w[\w.-]{0,63}$/;
 
-/** The keys from the settings and the keys file. It follows changes to that file. */
-export function loadKeys(settings: ApiSettings, log: Logger): Keyring {
+/** The keys from the settings and the keys file. It follows that file until `signal` aborts. */
+export function loadKeys(settings: ApiSettings, log: Logger, signal?: AbortSignal): Keyring {
   const { secretKey, secondSecretKey, keysFile } = settings;
   const own = [secretKey, secondSecretKey]
     .filter(Boolean)
@@ -20,8 +20,7 @@ export function loadKeys(settings: ApiSettings, log: Logger): Keyring {
   if (!keysFile) return new Keyring(own);
 
   const keyring = new Keyring(readKeysFile(keysFile, own));
-  // Polling also sees a file that is replaced, or reached through a link, as mounted secrets are.
-  watchFile(keysFile, { interval: WATCH_EVERY_MS, persistent: false }, () => {
+  const reload = (): void => {
     try {
       const keys = readKeysFile(keysFile, own);
       keyring.replace(keys);
@@ -29,7 +28,10 @@ export function loadKeys(settings: ApiSettings, log: Logger): Keyring {
     } catch (error) {
       log.error({ reason: errorText(error) }, 'keys not reloaded; the earlier ones stay');
     }
-  });
+  };
+  // Polling also sees a file that is replaced, or reached through a link, as mounted secrets are.
+  watchFile(keysFile, { interval: WATCH_EVERY_MS, persistent: false }, reload);
+  signal?.addEventListener('abort', () => unwatchFile(keysFile, reload));
   return keyring;
 }
 

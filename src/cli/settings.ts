@@ -159,6 +159,17 @@ const WORKER_RULES: Rules<Omit<WorkerSettings, keyof ServiceSettings>> = {
   sessionRetentionDays: wholeNumber(0, 36_500),
 };
 
+/** Each setting's environment variable, by the name that it has as an option. */
+export const VARIABLES: ReadonlyMap<string, string> = new Map(
+  Object.entries<Rule<unknown>>({ ...COMMON_RULES, ...API_RULES, ...WORKER_RULES }).map(
+    ([key, rule]) => [key, variableOf(key, rule)],
+  ),
+);
+
+function variableOf(key: string, { variable }: Rule<unknown>): string {
+  return variable ?? `EVERTURN_${key.replace(/[A-Z]/g, '_$&').toUpperCase()}`;
+}
+
 export function readApiSettings(
   env: NodeJS.ProcessEnv,
   flags: ListenFlags = {},
@@ -189,7 +200,7 @@ function read<Fields extends Partial<Settings>>(
   const settings: Record<string, unknown> = {};
   const faults: string[] = [];
   for (const [key, rule] of Object.entries(rules) as [Key, Rule<unknown>][]) {
-    const variable = rule.variable ?? `EVERTURN_${key.replace(/[A-Z]/g, '_$&').toUpperCase()}`;
+    const variable = variableOf(key, rule);
     const flag = flags?.[key];
     const given = (flag || env[variable])?.trim();
     settings[key] = given ? rule.schema.safeParse(given).data : fallbacks[key];

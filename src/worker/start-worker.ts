@@ -80,16 +80,16 @@ export function startWorker(
       definitions.set(agent.id, await plugins.equip(agent));
     plans = await checkedPlans(runtime, log);
     await services.prepare(log, signal);
-    const worker = await waitForService('Temporal', settings.temporalAddress, { log, signal }, () =>
+    await waitForService('MongoDB', settings.mongodbUri, { log, signal }, register);
+    return waitForService('Temporal', settings.temporalAddress, { log, signal }, () =>
       createTemporalWorker(settings, activities, log),
     );
-    await waitForService('MongoDB', settings.mongodbUri, { log, signal }, register);
-    return worker;
   }
 
   async function serve(worker: Worker): Promise<void> {
-    signal.throwIfAborted();
     const running = worker.run();
+    // Only a worker that has run lets go of its threads.
+    if (signal.aborted) return (worker.shutdown(), running);
     signal.addEventListener('abort', () => worker.getState() === 'RUNNING' && worker.shutdown());
     void repeat(() => sweep(services, settings), SWEEP_EVERY_MS, log, signal);
     void repeat(() => clean(services), CLEAN_EVERY_MS, log, signal);

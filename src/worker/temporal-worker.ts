@@ -1,10 +1,12 @@
 import { fileURLToPath } from 'node:url';
 import {
+  IllegalStateError,
   NativeConnection,
   Runtime,
   Worker,
   type LogLevel,
   type LogMetadata,
+  type RuntimeOptions,
   type WorkerOptions,
 } from '@temporalio/worker';
 import type { Logger } from 'pino';
@@ -49,7 +51,7 @@ export function installRuntime(log: Logger): void {
     (level: LogLevel) =>
     (message: string, fields?: LogMetadata): void =>
       write(level, message, fields);
-  Runtime.install({
+  const options: RuntimeOptions = {
     logger: {
       log: write,
       trace: at('TRACE'),
@@ -61,7 +63,13 @@ export function installRuntime(log: Logger): void {
     telemetryOptions: { logging: { filter: { core: 'WARN', other: 'ERROR' }, forward: {} } },
     // The command that runs the worker owns the process's signals.
     shutdownSignals: [],
-  });
+  };
+  try {
+    Runtime.install(options);
+  } catch (error) {
+    // An app that runs Temporal workers of its own has one already.
+    if (!(error instanceof IllegalStateError)) throw error;
+  }
 }
 
 /** On a queue of its own it runs no workflows. */
@@ -97,7 +105,11 @@ export async function createTemporalWorker(
 
   const connection = await NativeConnection.connect(temporalConnectionOptions(settings));
   try {
-    return await Worker.create({ ...options, connection });
+    const worker = await Worker.create({ ...options, connection });
+    // The SDK leaves it open, and in an app's process the worker's end is not the process's.
+    const run = worker.run.bind(worker);
+    worker.run = () => run().finally(() => connection.close().catch(() => undefined));
+    return worker;
   } catch (error) {
     await connection.close();
     throw error;

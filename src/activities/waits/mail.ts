@@ -18,7 +18,10 @@ export async function webhookOf(
   { mailboxId, token }: MailboxRecord,
 ): Promise<Webhook> {
   const address = await apiAddress(db, taskQueue);
-  if (!address) throw new FinalError('A webhook needs `everturn api`, and none has ever started.');
+  if (!address)
+    throw new FinalError(
+      'A webhook needs the address of the API. Start `everturn api`, or give an embedded API its `publicUrl`.',
+    );
   return { id: mailboxId, url: `${address}${WEBHOOKS}/${token}` };
 }
 

@@ -79,11 +79,9 @@ export class Throttle {
     const lapsed = new AbortController();
     const lapse = (): void => lapsed.abort();
     onClose(this.context.keys.whenRevoked(caller, lapse));
-    if (caller.token) {
-      const timer = setTimeout(
-        lapse,
-        Math.min(caller.token.expiresAtMs - Date.now(), MAX_TIMER_MS),
-      );
+    const { expiresAtMs } = caller.token ?? caller.user ?? {};
+    if (expiresAtMs !== undefined) {
+      const timer = setTimeout(lapse, Math.min(expiresAtMs - Date.now(), MAX_TIMER_MS));
       onClose(() => clearTimeout(timer));
     }
     return lapsed.signal;
@@ -91,9 +89,9 @@ export class Throttle {
 }
 
 /** Tokens with the same scopes and claims count as one, so a new token is no new allowance. */
-function ownerOf(who: Allowance['who'], { tenant, token }: Caller): string | undefined {
+function ownerOf(who: Allowance['who'], { tenant, token, user }: Caller): string | undefined {
   if (who === 'tenant') return tenant;
   if (!token) return undefined;
-  const identity = JSON.stringify([token.scopes.toSorted(), token.claims]);
+  const identity = JSON.stringify(user?.id ?? [token.scopes.toSorted(), token.claims]);
   return `${tenant}:${createHash('sha256').update(identity).digest('base64url')}`;
 }

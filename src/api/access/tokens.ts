@@ -74,6 +74,15 @@ export async function verifyToken(
   };
 }
 
+/** Whether it claims to be a token, as opposed to a credential of the app that embeds the API. */
+export function looksLikeToken(text: string): boolean {
+  try {
+    return decodeJwt(text).iss === ISSUER;
+  } catch {
+    return false;
+  }
+}
+
 export function signSnapshotPass(signer: TenantKey, sessionId: string): Promise<string> {
   const exp = Math.floor(Date.now() / 1000) + SNAPSHOT_LIFE_S;
   return sign(signer, SNAPSHOT_AUDIENCE, { sessionId, exp });

@@ -10,7 +10,7 @@ import { messageKey, type KnownInput } from '../../storage/inbox.js';
 import type { SessionRecord, TurnRecord } from '../../storage/records.js';
 import { findSession, insertSession, newSession, sessionName } from '../../storage/sessions.js';
 import { findTurn } from '../../storage/turns.js';
-import { claimsJsonOf, type Caller } from '../access/caller.js';
+import { claimsJsonOf, mayStartChat, type Caller } from '../access/caller.js';
 import type { ApiContext } from '../context.js';
 import { noSuchSession } from '../sessions.js';
 import type { AgentDirectory } from './agent-directory.js';
@@ -146,10 +146,13 @@ export class Chats {
     const { caller, agentId, chatId: externalId } = chat;
     const { tenant } = caller;
     // Otherwise a token's holder could pick any agent, or bring a deleted chat back.
-    if (caller.token) {
+    if (!mayStartChat(caller, agentId)) {
+      const who = caller.user
+        ? 'you may not start one with this agent'
+        : 'a token cannot start one';
       throw new RequestError(
         'session_not_found',
-        "There is no such chat, and a token cannot start one. Create it from the app's server.",
+        `There is no such chat, and ${who}. Create it from the app's server.`,
       );
     }
     const { kind } = await this.agents.require(tenant, agentId);

@@ -101,7 +101,7 @@ export function sandboxRoutes(context: ApiContext, agents: AgentDirectory): Rout
       async handle(call) {
         const ask = await sandbox(call, 'change');
         const { path } = call.query();
-        const content = await readBytes(call.req, call.res, { bytes: MAX_FILE_BYTES });
+        const content = await readBytes(call.req, call.res, { bytes: MAX_FILE_BYTES, exact: true });
         await ask('write', { path, base64: content.toString('base64') });
         return { ok: true };
       },

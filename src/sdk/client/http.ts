@@ -19,6 +19,8 @@ export interface ConnectionOptions {
   secretKey?: string;
   /** A function is called for the first request, and again when its token has expired. */
   token?: string | (() => string | Promise<string>);
+  /** Passed to `fetch`, for an API behind the app's own sign-in. No key or token is needed then. */
+  credentials?: 'same-origin' | 'include';
   headers?: Record<string, string>;
   fetch?: typeof fetch;
   /** Further tries of a request that may yet succeed. Default: 8. An open stream has no limit. */
@@ -77,9 +79,9 @@ export class Http {
       let hasCredential = false;
       try {
         const credential = this.credential();
-        const authorization = `Bearer ${await this.inTime(credential, signal)}`;
+        const bearer = await this.inTime(credential, signal);
         hasCredential = true;
-        const outcome = await this.send(request, authorization, read);
+        const outcome = await this.send(request, bearer, read);
         if ('result' in outcome) {
           this.report('connected');
           return outcome.result;
@@ -131,7 +133,7 @@ export class Http {
   }
 
   private credential(): Promise<string> {
-    const { secretKey, token } = this.options();
+    const { secretKey, token, credentials } = this.options();
     if (typeof token === 'function') {
       this.token ??= Promise.resolve()
         .then(token)
@@ -142,23 +144,28 @@ export class Http {
       return this.token;
     }
     const given = token ?? secretKey;
-    if (given) return Promise.resolve(given);
-    throw new Final(new TypeError('Give the Everturn client a `secretKey` or a `token`.'));
+    if (given || credentials) return Promise.resolve(given ?? '');
+    throw new Final(
+      new TypeError('Give the Everturn client a `secretKey` or a `token`, or set `credentials`.'),
+    );
   }
 
   private async send<Result>(
     { method = 'GET', path, query = {}, headers = {}, body, signal, once }: Request,
-    authorization: string,
+    bearer: string,
     read: (response: Response) => Promise<Result>,
   ): Promise<{ result: Result } | { response: Response; error: EverturnError }> {
-    const { baseUrl, headers: ownHeaders, fetch: send = fetch } = this.options();
+    const { baseUrl, credentials, headers: ownHeaders, fetch: send = fetch } = this.options();
     const search = new URLSearchParams(definedOf(query)).toString();
     const url = `${baseUrl.replace(/\/$/, '')}${path}${search && `?${search}`}`;
     const type = body === undefined ? undefined : 'application/json';
+    const signIn = bearer ? { authorization: `Bearer ${bearer}` } : {};
     const init = checked(url, {
       method,
       body,
-      headers: [...definedOf({ ...ownHeaders, 'Content-Type': type, ...headers, authorization })],
+      // Some edge runtimes refuse the field, even when it is undefined.
+      ...(credentials && { credentials }),
+      headers: [...definedOf({ ...ownHeaders, 'Content-Type': type, ...headers, ...signIn })],
     });
 
     const attempt = linkedAbort(signal);

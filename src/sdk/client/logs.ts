@@ -60,7 +60,8 @@ export class Log<Data, Appended = Data> {
     const { seq } = await this.http.json<{ seq: number }>({
       method: 'POST',
       path: `${this.path}/append`,
-      headers: { 'X-Part-Id': idempotencyKey },
+      // A JSON parser in the app's own server would refuse or reword the text.
+      headers: { 'X-Part-Id': idempotencyKey, 'Content-Type': 'application/octet-stream' },
       body,
       signal,
     });

@@ -28,6 +28,9 @@ function findChromium() {
   return path;
 }
 
+export const launchChromium = () =>
+  chromium.launch({ executablePath: findChromium(), args: QUIET_FLAGS });
+
 /**
  * Gives a suite a function that opens a tab with empty storage. Every test fails if its tab logs
  * an error, breaks the content security policy, or asks for anything from an origin other than the
@@ -38,7 +41,7 @@ export function useBrowser(stack: Stack, otherOrigin: () => string = () => stack
   const errors: string[] = [];
 
   before(async () => {
-    browser = await chromium.launch({ executablePath: findChromium(), args: QUIET_FLAGS });
+    browser = await launchChromium();
   });
   afterEach(async () => {
     await Promise.all(browser.contexts().map((context) => context.close()));

@@ -1,0 +1,18 @@
+import { stdSerializers, type LevelWithSilent, type Logger } from 'pino';
+import { hidePasswords } from '../cli/hide-passwords.js';
+import { jsonLogger } from '../cli/logger.js';
+import { SetupError } from '../protocol/errors.js';
+
+export function loggerOf(appLogger: Logger | undefined, level: LevelWithSilent): Logger {
+  if (appLogger === undefined) return jsonLogger(level);
+  if (typeof appLogger?.child !== 'function')
+    throw new SetupError('The option `logger` must be a pino logger.');
+  return appLogger.child({}, { serializers: { err: withoutPasswords } });
+}
+
+/** The app's logger does not know that ioredis attaches the failed command, even AUTH, to errors. */
+function withoutPasswords(error: unknown): unknown {
+  if (!(error instanceof Error)) return error;
+  const { command, message, stack = '', ...fields } = stdSerializers.err(error);
+  return { ...fields, message: hidePasswords(message), stack: hidePasswords(stack) };
+}
