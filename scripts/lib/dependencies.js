@@ -21,7 +21,7 @@ export async function installDependencies(folder = root) {
   // The build needs the development packages even under NODE_ENV=production.
   const args = [
     // `ci` would first remove what an earlier install has left.
-    ...(readJson(join(root, 'node_modules/.package-lock.json'))
+    ...(readJson(join(folder, 'node_modules/.package-lock.json'))
       ? ['install', '--no-save']
       : ['ci']),
     // None is needed, and one of dockerode's dependencies would compile for minutes.

@@ -14,7 +14,7 @@ describe("Everturn in an app's process", () => {
   const agentOf = (settings = {}) =>
     defineAgent({
       id: 'support',
-      model: createOpenAICompatible({ name: 'scripted', baseURL: stack.provider.url })('m'),
+      model: createOpenAICompatible({ name: 'scripted', apiKey: 'none', baseURL: stack.provider.url })('m'),
       ...settings,
     });
 

@@ -17,7 +17,7 @@ const { createApi, startWorker } = await import('everturn/server');
 
 if (mode === 'own-runtime')
   (await import('@temporalio/worker')).Runtime.install({ shutdownSignals: [] });
-const model = createOpenAICompatible({ name: 'scripted', baseURL: process.env.PROVIDER_URL })('m');
+const model = createOpenAICompatible({ name: 'scripted', apiKey: 'none', baseURL: process.env.PROVIDER_URL })('m');
 const sandbox = mode === 'chat' ? { driver: 'local' } : undefined;
 const agents = [defineAgent({ id: 'support', model, sandbox })];
 const api = createApi();
