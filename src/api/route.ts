@@ -112,8 +112,10 @@ export function handlerOf(route: Route, context: ApiContext, throttle: Throttle)
     const call = new Call(route, context, throttle, req, res);
     const { access } = route;
     if (access !== 'open' && call.caller.token) {
-      if (access === 'key')
-        throw new RequestError('forbidden', 'This route needs the secret key, not a token.');
+      if (access === 'key') {
+        const rest = call.caller.user ? "or a user whose `access` is 'all'" : 'not a token';
+        throw new RequestError('forbidden', `This route needs the secret key, ${rest}.`);
+      }
       await authorize(context.services.db, call.caller, access, await sessionNamedBy(route, call));
     }
     const answer = await route.handle(call);

@@ -3,7 +3,11 @@ import { tool } from 'ai';
 import { defineAgent, toolContext, wait, waitingTool } from 'everturn';
 import { z } from 'zod';
 
-const model = createOpenAICompatible({ name: 'scripted', apiKey: 'none', baseURL: process.env.PROVIDER_URL! })('m');
+const model = createOpenAICompatible({
+  name: 'scripted',
+  apiKey: 'none',
+  baseURL: process.env.PROVIDER_URL!,
+})('m');
 const inputSchema = z.object({});
 const tools = {
   whoAsks: tool({ inputSchema, execute: (_input, options) => toolContext(options).claims }),

@@ -87,5 +87,15 @@ export async function startHost(stack: Stack, options: HostOptions = {}) {
     /** A request with no credential but those in `headers`. */
     call: (route: string, headers: Record<string, string> = {}, body?: unknown) =>
       call(stack, route, body, { url, credential: '', headers }),
+    /** A request below the prefix that the app is to answer, so OpenAPI does not describe it. */
+    async callApp(route: string, body?: object) {
+      const [method, path] = route.split(' ');
+      const json = body && {
+        body: JSON.stringify(body),
+        headers: { 'content-type': 'application/json' },
+      };
+      const response = await fetch(url + path, { method, ...json });
+      return { status: response.status, headers: response.headers, body: await response.json() };
+    },
   };
 }

@@ -47,7 +47,9 @@ describe("the API in an app's server", () => {
           stopped: false,
         });
       }
-      assert.equal((await chat.close('done')).closedReason, 'done');
+      await assert.rejects(chat.close('done'), /`access` is 'all'/);
+      const closed = await host.as('root').chat({ agent: 'support', chatId }).close('done');
+      assert.equal(closed.closedReason, 'done');
     });
 
     for (const prefix of ['/app/ai', ''])
@@ -57,11 +59,11 @@ describe("the API in an app's server", () => {
         const host = await startHost(stack, { express, prefix, authenticate, dashboard: false });
         const others = ['GET /', 'GET /api/v1/orders', 'OPTIONS /orders', 'DELETE /healthz'];
         for (const route of [...others, 'GET /api/v1/sessions/a/b/c/d/e', 'GET /%ff.png']) {
-          const { body, headers } = await host.call(route);
+          const { body, headers } = await host.callApp(route);
           assert.equal(body.app, route.replace(' ', ` ${prefix}`));
           assert.equal(headers.get('access-control-allow-origin'), null);
         }
-        assert.deepEqual((await host.call('POST /orders', JSON_TYPE, { a: 1 })).body.body, {
+        assert.deepEqual((await host.callApp('POST /orders', { a: 1 })).body.body, {
           a: 1,
         });
         assert.deepEqual(await (await fetch(`${host.origin}/broken`)).json(), {
@@ -186,6 +188,6 @@ describe("the API in an app's server", () => {
     assert.equal(stream.status, 200);
     await Promise.all([host.api.close(), host.api.close(), assert.rejects(stream.text())]);
     assertRefused(await host.call('GET /api/v1/agents', key), '503 service_unavailable');
-    assert.equal((await host.call('GET /orders')).status, 200);
+    assert.equal((await host.callApp('GET /orders')).status, 200);
   });
 });

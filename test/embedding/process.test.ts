@@ -14,7 +14,11 @@ describe("Everturn in an app's process", () => {
   const agentOf = (settings = {}) =>
     defineAgent({
       id: 'support',
-      model: createOpenAICompatible({ name: 'scripted', apiKey: 'none', baseURL: stack.provider.url })('m'),
+      model: createOpenAICompatible({
+        name: 'scripted',
+        apiKey: 'none',
+        baseURL: stack.provider.url,
+      })('m'),
       ...settings,
     });
 
@@ -59,10 +63,14 @@ describe("Everturn in an app's process", () => {
   });
 
   it('rejects `ready` when the worker cannot start, and still closes', async () => {
+    const fail = () => Promise.reject(new Error('No engine.'));
     const driver = {
       name: 'broken',
-      check: () => Promise.reject(new Error('No engine.')),
-      start() {},
+      check: fail,
+      start: fail,
+      wait: fail,
+      usage: fail,
+      kill: fail,
     };
     const agents = [agentOf({ sandbox: { driver } })];
     const worker = startWorker({ ...settingsOf(stack), agents, logLevel: 'silent' });

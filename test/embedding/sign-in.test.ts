@@ -104,7 +104,7 @@ describe("the app's own authentication", () => {
     ];
     for (const [faulty, cause] of faults) {
       answer = faulty;
-      assert.match((await host.call('GET /api/v1/agents')).body.appError, cause);
+      assert.match((await host.callApp('GET /api/v1/agents')).body.appError, cause);
     }
     answer = () => ({ id: 'ada', access: () => 'no' });
     assertRefused(await host.call('GET /api/v1/sessions/any'), '403 forbidden');

@@ -17,7 +17,11 @@ const { createApi, startWorker } = await import('everturn/server');
 
 if (mode === 'own-runtime')
   (await import('@temporalio/worker')).Runtime.install({ shutdownSignals: [] });
-const model = createOpenAICompatible({ name: 'scripted', apiKey: 'none', baseURL: process.env.PROVIDER_URL })('m');
+const model = createOpenAICompatible({
+  name: 'scripted',
+  apiKey: 'none',
+  baseURL: process.env.PROVIDER_URL,
+})('m');
 const sandbox = mode === 'chat' ? { driver: 'local' } : undefined;
 const agents = [defineAgent({ id: 'support', model, sandbox })];
 const api = createApi();
@@ -31,7 +35,7 @@ if (mode !== 'close-at-once') {
   const everturn = new Everturn({ baseUrl, secretKey: process.env.EVERTURN_SECRET_KEY });
   const reply = await everturn.chat({ agent: 'support', chatId: 'one' }).send('hi');
   console.log(`Reply: ${await reply.text()}`);
-  if (sandbox) console.log((await everturn.sandbox('one').exec('echo "Sum: $((6 * 7))"')).output);
+  if (sandbox) console.log((await everturn.sandbox('one').exec('echo "Sum: $((6 * 7))"')).stdout);
 }
 assert.deepEqual(handlers(), before);
 
