@@ -46,6 +46,13 @@ const LONG_LANES = [
     'test/sandbox/hosts.test.ts',
   ],
 ];
+const GIT_URL_TEST = 'test/package/git-url.test.ts';
+/** `--package` runs these, which mostly wait for npm or the compiler. */
+const PACKAGE_LANES = [['test/package', '--ignore', GIT_URL_TEST], [GIT_URL_TEST]];
+const SUITES = new Map([
+  ['--long', LONG_LANES],
+  ['--package', PACKAGE_LANES],
+]);
 
 await prepare();
 const env = {
@@ -55,8 +62,8 @@ const env = {
   EVERTURN_TEST_SERVER: process.env.EVERTURN_TEST_SERVER || 'maven',
 };
 const args = process.argv.slice(2);
-const isLong = args.join() === '--long';
-if (args.length > 0 && !isLong) await handOverToNode([MOCHA, ...args], env);
+const suite = SUITES.get(args.join());
+if (args.length > 0 && !suite) await handOverToNode([MOCHA, ...args], env);
 
 const folder = mkdtempSync(join(tmpdir(), 'everturn-tests-'));
 process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
@@ -76,8 +83,8 @@ async function runMocha(name, mochaArgs, output) {
 
 const without = (paths) =>
   paths.flat().flatMap((path) => ['--ignore', path.endsWith('.ts') ? path : `${path}/**`]);
-const [first, ...others] = isLong ? LONG_LANES : [without(LANES), ...LANES];
-const ignored = isLong ? [] : without(LONG_LANES);
+const [first, ...others] = suite ?? [without(LANES), ...LANES];
+const ignored = suite ? [] : without([...LONG_LANES, 'test/package']);
 const lanes = others.map((folders, index) => {
   const report = join(folder, `report-${index}`);
   const ended = runMocha(`lane-${index}`, [...folders, ...ignored], openSync(report, 'w'));

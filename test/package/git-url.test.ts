@@ -15,7 +15,15 @@ describe('the package, installed from a git URL', function () {
     // A repository of the files as they are now, committed or not. Git leaves out dist/.
     const repository = box.path('everturn.git');
     const git = (...args: string[]) =>
-      succeed(box, 'git', '-C', packageFile('.'), `--git-dir=${repository}`, '--work-tree=.', ...args);
+      succeed(
+        box,
+        'git',
+        '-C',
+        packageFile('.'),
+        `--git-dir=${repository}`,
+        '--work-tree=.',
+        ...args,
+      );
     await succeed(box, 'git', 'init', '--bare', repository);
     await git('add', '--all');
     const author = ['-c', 'user.name=test', '-c', 'user.email=test@example.com'];

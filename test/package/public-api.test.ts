@@ -48,11 +48,14 @@ describe('the public API', () => {
       .replace('seconds', 'whole seconds')
       .replace('cache', 'store')
       .replace('a: 1', 'a: 2');
-    assert.deepEqual(compare(before, listOf(index.replace('Client', 'type Client'), changed)).gone, [
-      'Options: wait?: number',
-      'Row.id: string',
-      'open(url: string): Client',
-      'sample exports Client',
-    ]);
+    assert.deepEqual(
+      compare(before, listOf(index.replace('Client', 'type Client'), changed)).gone,
+      [
+        'Options: wait?: number',
+        'Row.id: string',
+        'open(url: string): Client',
+        'sample exports Client',
+      ],
+    );
   });
 });

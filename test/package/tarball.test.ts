@@ -74,16 +74,23 @@ describe('the tarball, installed in another folder', function () {
     const tsc = box.run(tool('tsc'), [...flags, 'all.mts']);
     await tsc.exited;
     // Faults within other packages' declarations are theirs.
-    const faults = tsc.output.split('\n').filter((line) => /^(?!node_modules\/(?!everturn\/))\S/.test(line));
+    const faults = tsc.output
+      .split('\n')
+      .filter((line) => /^(?!node_modules\/(?!everturn\/))\S/.test(line));
     assert.deepEqual(faults, []);
   });
 
   for (const entry of ['everturn', 'everturn/client', 'everturn/react'])
     it(`bundles ${entry} for a browser with no server code`, async () => {
-      const { modules, warnings } = await bundle(box.write('page.mjs', `export * from '${entry}';`));
+      const { modules, warnings } = await bundle(
+        box.write('page.mjs', `export * from '${entry}';`),
+      );
       const own = modules.flatMap((id) => /node_modules\/everturn\/(.*)/.exec(id)?.[1] ?? []);
-      const packages = modules.flatMap((id) => /.*node_modules\/((@[^/]+\/)?[^/]+)/.exec(id)?.[1] ?? []);
-      const portable = /^(everturn|ai|@ai-sdk\/.*|@vercel\/oidc|@opentelemetry\/api|zod|react|eventsource-parser)$/;
+      const packages = modules.flatMap(
+        (id) => /.*node_modules\/((@[^/]+\/)?[^/]+)/.exec(id)?.[1] ?? [],
+      );
+      const portable =
+        /^(everturn|ai|@ai-sdk\/.*|@vercel\/oidc|@opentelemetry\/api|zod|react|eventsource-parser)$/;
       assert.ok(own.length > 5);
       assert.deepEqual(
         [

@@ -13,9 +13,15 @@ export function routesOf({ paths, components }): string[] {
         ...(callers.length > 0 ? callers : ['anyone']).map((caller) => `${name} admits ${caller}`),
         ...parameters
           .filter((each) => each.in !== 'path')
-          .flatMap((each) => fieldsOf(each.schema, `${name} ${each.in} ${each.name}${markOf(each.required)}`)),
-        ...(requestBody ? contentOf(requestBody, `${name} body${markOf(requestBody.required)}`) : []),
-        ...Object.entries(answers).flatMap(([status, each]) => contentOf(each, `${name} ${status}`)),
+          .flatMap((each) =>
+            fieldsOf(each.schema, `${name} ${each.in} ${each.name}${markOf(each.required)}`),
+          ),
+        ...(requestBody
+          ? contentOf(requestBody, `${name} body${markOf(requestBody.required)}`)
+          : []),
+        ...Object.entries(answers).flatMap(([status, each]) =>
+          contentOf(each, `${name} ${status}`),
+        ),
       ];
     }),
   );
@@ -31,12 +37,20 @@ function contentOf({ content = { empty: {} } }, path: string): string[] {
 }
 
 function fieldsOf(schema, path: string): string[] {
-  const { type = 'any', properties = {}, required = [], items, additionalProperties: rest } = schema;
+  const {
+    type = 'any',
+    properties = {},
+    required = [],
+    items,
+    additionalProperties: rest,
+  } = schema;
   const choices = schema.anyOf ?? schema.oneOf ?? schema.allOf;
   if (choices) return choices.flatMap((choice) => fieldsOf(choice, path));
   const values = 'const' in schema ? [schema.const] : schema.enum;
   const constraints = Object.entries(schema)
-    .filter(([name, value]) => CONSTRAINTS.test(name) && Math.abs(value) !== Number.MAX_SAFE_INTEGER)
+    .filter(
+      ([name, value]) => CONSTRAINTS.test(name) && Math.abs(value) !== Number.MAX_SAFE_INTEGER,
+    )
     .map(([name, value]) => `${name}=${JSON.stringify(value)}`);
   const inner = [
     ...Object.entries(properties).flatMap(([name, field]) =>

@@ -4,7 +4,8 @@ import { join, relative } from 'node:path';
 import ts from 'typescript';
 
 const printer = ts.createPrinter({ removeComments: true });
-const WHOLE = ts.TypeFormatFlags.NoTruncation | ts.TypeFormatFlags.UseAliasDefinedOutsideCurrentScope;
+const WHOLE =
+  ts.TypeFormatFlags.NoTruncation | ts.TypeFormatFlags.UseAliasDefinedOutsideCurrentScope;
 
 export function typesOf(folder: string): string[] {
   const { name, exports } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
@@ -67,7 +68,9 @@ export function typesOf(folder: string): string[] {
   function describe(node: ts.Declaration): string[] {
     if (ts.isClassDeclaration(node) || ts.isInterfaceDeclaration(node)) {
       const name = node.name!.text;
-      const parameters = node.typeParameters ? `<${node.typeParameters.map(print).join(', ')}>` : '';
+      const parameters = node.typeParameters
+        ? `<${node.typeParameters.map(print).join(', ')}>`
+        : '';
       const kind = ts.isClassDeclaration(node) ? 'class' : 'interface';
       const bases = node.heritageClauses?.map((clause) => print(clause).trim()) ?? [];
       // Users cannot construct a class that no entry point exports as a value.
