@@ -1,5 +1,6 @@
 import type { AgentList, AgentSummary, ChatList } from '../../protocol/chat-responses.js';
 import { Http, type ConnectionOptions } from '../../sdk/client/http.js';
+import { Sessions } from '../../sdk/client/sessions.js';
 import { WaitsHandle } from '../../sdk/client/wait-handles.js';
 
 const CHATS_PER_PAGE = 30;
@@ -7,7 +8,8 @@ const CHATS_PER_PAGE = 30;
 export class ApiClient {
   readonly connection: Pick<ConnectionOptions, 'baseUrl' | 'secretKey' | 'fetch'>;
   /** Its callers say at once what went wrong, and ask again by themselves. */
-  private readonly http = new Http(() => ({ ...this.connection, maxRetries: 0 }));
+  readonly http = new Http(() => ({ ...this.connection, maxRetries: 0 }));
+  readonly sessions = new Sessions(this.http);
 
   constructor(secretKey: string, onUnauthorized?: () => void) {
     this.connection = {

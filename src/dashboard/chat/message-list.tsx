@@ -19,6 +19,7 @@ export function MessageList({ conversation, state, messages }: Props): ReactNode
   const viewport = useRef<HTMLDivElement>(null);
   const { isFollowing, follow, release } = useAutoscroll(viewport);
   const distanceFromEnd = useRef<number>(undefined);
+  const canRegenerate = state.phase === 'idle' && !conversation.isReadOnly;
   const runningReply = messages.find(({ id }) => id === state.replyId);
 
   useEffect(() => {
@@ -79,7 +80,7 @@ export function MessageList({ conversation, state, messages }: Props): ReactNode
                   message={message}
                   isRunning={message === runningReply}
                   isLast={index === messages.length - 1}
-                  onRegenerate={state.phase === 'idle' ? conversation.regenerate : undefined}
+                  onRegenerate={canRegenerate ? conversation.regenerate : undefined}
                 />
               )}
             </Fragment>

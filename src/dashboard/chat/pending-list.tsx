@@ -71,12 +71,14 @@ export function PendingList({ conversation, canSteer }: Props): ReactNode {
                 Send again
               </button>
             )}
-            <IconButton
-              icon={X}
-              label="Withdraw"
-              aria-describedby={`pending-${id}`}
-              onClick={press(withdraw, id)}
-            />
+            {!conversation.isReadOnly && (
+              <IconButton
+                icon={X}
+                label="Withdraw"
+                aria-describedby={`pending-${id}`}
+                onClick={press(withdraw, id)}
+              />
+            )}
           </li>
         );
       })}

@@ -40,6 +40,8 @@ export interface Conversation extends Pick<
   | 'addToolOutput'
 > {
   state: ConversationState;
+  /** Someone else's chat, whose messages offer no way to change it. */
+  isReadOnly: boolean;
   /** Without the pending ones. */
   messages: ChatMessage[];
   setDraft: (draft: string) => void;
@@ -62,10 +64,11 @@ export interface ConversationOptions {
   api: ApiClient;
   chatId: string;
   isNew: boolean;
+  isReadOnly?: boolean;
   /** The agent for a chat that has not begun. */
   agentId: string | undefined;
   /** Called when the server has taken a message. */
-  onAccepted: () => void;
+  onAccepted?: () => void;
 }
 
 /** For the controls inside messages, which are drawn again far less often than the chat. */
@@ -91,6 +94,7 @@ export function useConversation(options: ConversationOptions): Conversation {
     ...options.api.connection,
     chatId: options.chatId,
     agent: options.agentId ?? '',
+    readOnly: options.isReadOnly,
     maxRetries: MAX_RETRIES,
     pageSize: MESSAGES_PER_PAGE,
     throttleMs: DRAW_INTERVAL_MS,
@@ -107,7 +111,7 @@ export function useConversation(options: ConversationOptions): Conversation {
     onSent: () => {
       setIsSending(false);
       setSentTo(options.agentId);
-      options.onAccepted();
+      options.onAccepted?.();
     },
   });
   const { pending, status, replyId, regenerate } = chat;
@@ -157,6 +161,7 @@ export function useConversation(options: ConversationOptions): Conversation {
 
   return {
     state,
+    isReadOnly: options.isReadOnly ?? false,
     messages,
     pending,
     pendingCalls: chat.pendingCalls,

@@ -10,10 +10,12 @@ interface Props {
 
 /** Steps through the messages that edits and regenerations have put in one place. */
 export function Alternatives({ messageId, noun }: Props): ReactNode {
-  const { branchPoints, state, switchTo } = useOpenConversation();
+  const { branchPoints, state, switchTo, isReadOnly } = useOpenConversation();
   const point = branchPoints.find((one) => one.messageId === messageId);
   if (!point) return null;
   const { ids, index } = point;
+  if (isReadOnly)
+    return <span className="reply-ending">{`${noun} ${index + 1} of ${ids.length}`}</span>;
   const stepTo = (id: string | undefined): object =>
     id === undefined || state.phase !== 'idle'
       ? { 'aria-disabled': true }

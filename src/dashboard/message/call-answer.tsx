@@ -1,9 +1,7 @@
 import { useRef, useState, type ReactNode } from 'react';
 import { flushSync } from 'react-dom';
-import type { PendingToolCall } from '../../sdk/client/index.js';
-import { focusComposer } from '../chat/composer-focus.js';
-import { useOpenConversation } from '../chat/use-conversation.js';
-import { formatTime } from '../ui/format-time.js';
+import type { CallAnswer as Answer, PendingCall } from '../../protocol/control.js';
+import { formatTime } from '../ui/format.js';
 import { TextForm } from '../ui/text-form.js';
 import { ToolValue } from './tool-value.js';
 
@@ -15,17 +13,23 @@ const FORMS = {
 
 type FormName = keyof typeof FORMS;
 
+interface Props {
+  call: (PendingCall & { input: unknown }) | undefined;
+  /** Answers go by the server's route, which also takes those that a chat's user may not give. */
+  asServer?: boolean;
+  onAnswer: (answer: Answer) => void;
+}
+
 /** Answers a pending call. It outlives the call, so what was typed is back if the server says no. */
-export function CallAnswer({ call }: { call: PendingToolCall | undefined }): ReactNode {
-  const { addToolApprovalResponse, addToolOutput } = useOpenConversation();
+export function CallAnswer({ call, asServer, onAnswer }: Props): ReactNode {
   const [form, setForm] = useState<{ name: FormName; text: string; problem?: string }>();
   const group = useRef<HTMLDivElement>(null);
   if (!call) return null;
-  const { toolName, toolCallId, approvalId, input, editable, serverOnly, expiresAt } = call;
+  const { toolName, toolCallId, approvalId, input, editable, expiresAt } = call;
+  const serverOnly = call.serverOnly && !asServer;
 
   function decide(decision: { approved: boolean; reason?: string; input?: unknown }): void {
-    addToolApprovalResponse({ id: approvalId!, ...decision });
-    focusComposer();
+    onAnswer({ approvalId: approvalId!, ...decision });
   }
 
   function submit(name: FormName, text: string): void {
@@ -37,8 +41,7 @@ export function CallAnswer({ call }: { call: PendingToolCall | undefined }): Rea
       return setForm({ name, text, problem: 'This is not valid JSON.' });
     }
     if (name === 'edit') return decide({ approved: true, input: value });
-    void addToolOutput({ tool: toolName, toolCallId, output: value });
-    focusComposer();
+    onAnswer({ toolCallId, output: value });
   }
 
   function cancel(name: FormName): void {

@@ -52,7 +52,7 @@ export function Command({ call, isRunning }: { call: Call; isRunning: boolean })
   );
 }
 
-function Stream({ name, text }: { name: string; text: string | undefined }): ReactNode {
+export function Stream({ name, text }: { name: string; text: string | undefined }): ReactNode {
   if (!text) return null;
   return (
     <div className={`command-stream ${name}`} role="group" aria-label={name} tabIndex={0}>

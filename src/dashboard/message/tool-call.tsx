@@ -11,9 +11,11 @@ import {
   type LucideIcon,
 } from 'lucide-react';
 import type { ReactNode } from 'react';
+import type { CallAnswer as Answer } from '../../protocol/control.js';
 import { waitIn } from '../../protocol/data-parts.js';
 import { isStillWaiting } from '../../protocol/still-waiting.js';
 import type { PendingToolCall } from '../../sdk/client/index.js';
+import { focusComposer } from '../chat/composer-focus.js';
 import { useOpenConversation } from '../chat/use-conversation.js';
 import { Disclosure } from '../ui/disclosure.js';
 import { CallAnswer } from './call-answer.js';
@@ -48,7 +50,8 @@ interface Props {
 export function ToolCall({ call, messageId, isRunning }: Props): ReactNode {
   // Some providers use the same call ids in every step.
   const isOpen = call.state === 'approval-requested' || call.state === 'input-available';
-  const { pendingCalls, messages } = useOpenConversation();
+  const conversation = useOpenConversation();
+  const { pendingCalls, messages } = conversation;
   const pending = pendingCalls.find(
     (one) => isOpen && one.messageId === messageId && one.toolCallId === call.toolCallId,
   );
@@ -61,6 +64,15 @@ export function ToolCall({ call, messageId, isRunning }: Props): ReactNode {
   const { label, icon: Icon } = STATES[state];
   // Input that did not fit the tool's schema is kept apart.
   const input = call.input ?? ('rawInput' in call ? call.rawInput : undefined);
+
+  function answer(given: Answer): void {
+    if ('approvalId' in given) {
+      const { approvalId, ...decision } = given;
+      conversation.addToolApprovalResponse({ id: approvalId, ...decision });
+    } else if ('output' in given)
+      void conversation.addToolOutput({ tool: getToolName(call), ...given });
+    focusComposer();
+  }
 
   const summary = (
     <>
@@ -83,7 +95,7 @@ export function ToolCall({ call, messageId, isRunning }: Props): ReactNode {
       </Disclosure>
       {isCommand && <Command call={call} isRunning={state === 'running'} />}
       {agent && <SubAgent output={agent} isRunning={state === 'running'} />}
-      <CallAnswer call={pending} />
+      {!conversation.isReadOnly && <CallAnswer call={pending} onAnswer={answer} />}
     </div>
   );
 }

@@ -14,7 +14,7 @@ export const UserMessage = memo(function UserMessage({
 }: {
   message: ChatMessage;
 }): ReactNode {
-  const { state, edit } = useOpenConversation();
+  const { state, edit, isReadOnly } = useOpenConversation();
   const [edited, setEdited] = useState<string>();
   const editButton = useRef<HTMLButtonElement>(null);
   const text = textOf(message);
@@ -32,7 +32,7 @@ export const UserMessage = memo(function UserMessage({
   }
 
   return (
-    <article className="user-message" aria-label="Your message">
+    <article className="user-message" aria-label={isReadOnly ? 'User’s message' : 'Your message'}>
       {message.parts.map(
         (part, index) => part.type === 'file' && <FileAttachment key={index} file={part} />,
       )}
@@ -40,14 +40,16 @@ export const UserMessage = memo(function UserMessage({
         <>
           {text && <p dir="auto">{text}</p>}
           <footer className="user-footer">
-            <IconButton
-              ref={editButton}
-              className="edit"
-              icon={Pencil}
-              label="Edit"
-              aria-disabled={!isIdle}
-              onClick={() => isIdle && setEdited(text)}
-            />
+            {!isReadOnly && (
+              <IconButton
+                ref={editButton}
+                className="edit"
+                icon={Pencil}
+                label="Edit"
+                aria-disabled={!isIdle}
+                onClick={() => isIdle && setEdited(text)}
+              />
+            )}
             <Alternatives messageId={message.id} noun="version" />
           </footer>
         </>

@@ -3,11 +3,11 @@ import { useState, type ReactNode } from 'react';
 import { waitIn } from '../../protocol/data-parts.js';
 import type { WaitInfo } from '../../protocol/waits.js';
 import { useOpenConversation } from '../chat/use-conversation.js';
-import { formatTime } from '../ui/format-time.js';
+import { canWake, describeWait } from './describe-wait.js';
 
 /** What a call waits for. A later reply may tell how a wait in the background has ended. */
 export function WaitNote({ wait }: { wait: WaitInfo }): ReactNode {
-  const { messages, endWait } = useOpenConversation();
+  const { messages, endWait, isReadOnly } = useOpenConversation();
   const [isOver, setIsOver] = useState(false);
   const latest = messages
     .flatMap(({ parts }) => parts.map(waitIn))
@@ -23,28 +23,18 @@ export function WaitNote({ wait }: { wait: WaitInfo }): ReactNode {
       <Hourglass />
       <p dir="auto">
         {label && <strong>{String(label)} </strong>}
-        {describe(latest ?? wait)}
+        {describeWait(latest ?? wait)}
       </p>
-      {kind !== 'agent' && kind !== 'workflow' && (
+      {!isReadOnly && canWake(kind) && (
         <button type="button" className="button" onClick={() => end('wake')}>
           Wake
         </button>
       )}
-      <button type="button" className="button" onClick={() => end('cancel')}>
-        Cancel
-      </button>
+      {!isReadOnly && (
+        <button type="button" className="button" onClick={() => end('cancel')}>
+          Cancel
+        </button>
+      )}
     </div>
   );
-}
-
-function describe({ kind, hook, until, state }: WaitInfo): string {
-  const awaited = {
-    time: '',
-    webhook: ' for a webhook',
-    hook: ` for the hook “${hook}”`,
-    workflow: ' for a workflow',
-    agent: ' for an agent',
-  }[kind];
-  const where = state === 'background' ? ' in the background' : '';
-  return `Waiting${where}${awaited}${until ? ` until ${formatTime(until)}` : ''}`;
 }

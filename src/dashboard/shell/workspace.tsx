@@ -1,14 +1,21 @@
-import { Menu } from 'lucide-react';
-import { useState, type ReactNode } from 'react';
+import { CircleAlert, Compass } from 'lucide-react';
+import type { ReactNode } from 'react';
+import { SWRConfig } from 'swr';
+import { AgentPage } from '../agents/agent-page.js';
+import { AgentsPage } from '../agents/agents-page.js';
 import type { ApiClient } from '../api/api-client.js';
-import { ChatView } from '../chat/chat-view.js';
-import { IconButton } from '../ui/icon-button.js';
-import { ChatList } from './chat-list.js';
-import { Drawer } from './drawer.js';
-import { Sidebar } from './sidebar.js';
-import { useAgents } from './use-agents.js';
-import { useChatList } from './use-chat-list.js';
-import { chatAddress, useOpenChat } from './use-open-chat.js';
+import { ApiContext, FETCHING } from '../api/use-resource.js';
+import { ApprovalsPage } from '../approvals/approvals-page.js';
+import { ChartsPage } from '../charts/charts-page.js';
+import { Playground } from '../playground/playground.js';
+import { SessionPage } from '../session/session-page.js';
+import { SessionsPage } from '../sessions/sessions-page.js';
+import { EmptyState } from '../ui/empty-state.js';
+import { ErrorBoundary } from '../ui/error-boundary.js';
+import { addressOf, useAddress } from './address.js';
+import { Frame } from './frame.js';
+import { Link } from './link.js';
+import { Page } from './page.js';
 
 interface Props {
   api: ApiClient;
@@ -16,50 +23,50 @@ interface Props {
 }
 
 export function Workspace({ api, onSignOut }: Props): ReactNode {
-  const agents = useAgents(api);
-  const chats = useChatList(api);
-  const [chat, openChat] = useOpenChat();
-  const [pickedAgentId, setPickedAgentId] = useState<string>();
-  const [isDrawerOpen, setIsDrawerOpen] = useState(false);
-
-  function open(chatId?: string): void {
-    setIsDrawerOpen(false);
-    openChat(chatId);
-  }
-
-  const sidebar = (onClose?: () => void): ReactNode => (
-    <Sidebar onNewChat={() => open()} onSignOut={onSignOut} onClose={onClose}>
-      <ChatList chats={chats} openChatId={chat.id} onOpen={open} />
-    </Sidebar>
-  );
-  const closeDrawer = (): void => setIsDrawerOpen(false);
-
+  const [section, id, tab] = useAddress().path;
   return (
-    <div className="workspace">
-      {sidebar()}
-      <Drawer isOpen={isDrawerOpen} onClose={closeDrawer}>
-        {sidebar(closeDrawer)}
-      </Drawer>
-      <ChatView
-        key={chat.id}
-        api={api}
-        chatId={chat.id}
-        isNew={chat.isNew}
-        title={chats.list?.find(({ id }) => id === chat.id)?.title}
-        agents={agents}
-        pickedAgentId={pickedAgentId}
-        menuButton={
-          <IconButton
-            className="menu-button"
-            icon={Menu}
-            label="Open menu"
-            onClick={() => setIsDrawerOpen(true)}
-          />
-        }
-        onPickAgent={setPickedAgentId}
-        onSend={() => history.replaceState(null, '', chatAddress(chat.id))}
-        onAccepted={chats.refresh}
-      />
-    </div>
+    <ApiContext value={api}>
+      <SWRConfig value={FETCHING}>
+        {section === undefined ? (
+          <Playground onSignOut={onSignOut} />
+        ) : (
+          <Frame onSignOut={onSignOut}>
+            <ErrorBoundary key={`${section}/${id}`} fallback={<Broken />}>
+              {pageAt(section, id, tab)}
+            </ErrorBoundary>
+          </Frame>
+        )}
+      </SWRConfig>
+    </ApiContext>
+  );
+}
+
+function pageAt(section: string, id: string | undefined, tab: string | undefined): ReactNode {
+  // In a request's path, these would lead to another route.
+  if (id === '.' || id === '..') return <NotFound />;
+  if (section === 'sessions') return id ? <SessionPage name={id} tab={tab} /> : <SessionsPage />;
+  if (section === 'agents') return id ? <AgentPage id={id} /> : <AgentsPage />;
+  if (section === 'approvals') return <ApprovalsPage />;
+  if (section === 'charts') return <ChartsPage />;
+  return <NotFound />;
+}
+
+function NotFound(): ReactNode {
+  return (
+    <Page title="Not found">
+      <EmptyState icon={Compass} title="There is no such page">
+        <Link href={addressOf(['sessions'])}>Go to the sessions</Link>
+      </EmptyState>
+    </Page>
+  );
+}
+
+function Broken(): ReactNode {
+  return (
+    <Page title="Error">
+      <EmptyState icon={CircleAlert} title="This page could not be drawn">
+        <p>Reload it. If that does not help, the browser’s console has the cause.</p>
+      </EmptyState>
+    </Page>
   );
 }

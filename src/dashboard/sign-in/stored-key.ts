@@ -28,6 +28,8 @@ export function isSendableKey(key: string): boolean {
 
 /** Moves the key of a `#key=…` address into storage, out of sight of screenshots and bookmarks. */
 export function takeKeyFromAddress(): void {
+  // A page's own settings may hold a `key` too.
+  if (location.hash.startsWith('#/')) return;
   const key = new URLSearchParams(location.hash.slice(1)).get('key');
   if (key === null) return;
   history.replaceState(null, '', location.pathname + location.search);

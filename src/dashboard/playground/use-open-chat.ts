@@ -7,17 +7,13 @@ export interface OpenChat {
   isNew: boolean;
 }
 
-export function chatAddress(chatId?: string): string {
-  return location.pathname + (chatId ? `?${new URLSearchParams({ chat: chatId })}` : '');
-}
-
 function chatInAddress(): OpenChat {
   const id = new URLSearchParams(location.search).get('chat');
   return id ? { id, isNew: false } : { id: generateId(), isNew: true };
 }
 
-/** The chat that the address names, and a way to go to another: without an id, to a new one. */
-export function useOpenChat(): [OpenChat, (chatId?: string) => void] {
+/** The chat that the address names, or else a new one. */
+export function useOpenChat(): OpenChat {
   const [chat, setChat] = useState(chatInAddress);
 
   useEffect(() => {
@@ -29,12 +25,5 @@ export function useOpenChat(): [OpenChat, (chatId?: string) => void] {
     return () => removeEventListener('popstate', follow);
   }, []);
 
-  function open(chatId?: string): void {
-    if (chatId === chat.id) return;
-    const address = chatAddress(chatId);
-    if (address !== location.pathname + location.search) history.pushState(null, '', address);
-    setChat(chatInAddress());
-  }
-
-  return [chat, open];
+  return chat;
 }

@@ -1,11 +1,14 @@
 import type { ReactNode } from 'react';
 import type { ApiClient } from '../api/api-client.js';
-import type { Agents } from '../shell/use-agents.js';
-import { Composer } from './composer.js';
-import { MessageList } from './message-list.js';
-import { Notices } from './notices.js';
-import { PendingList } from './pending-list.js';
-import { ConversationContext, useConversation } from './use-conversation.js';
+import { Composer } from '../chat/composer.js';
+import { MessageList } from '../chat/message-list.js';
+import { Notices } from '../chat/notices.js';
+import { PendingList } from '../chat/pending-list.js';
+import { ConversationContext, useConversation } from '../chat/use-conversation.js';
+import { sessionAddress } from '../shell/address.js';
+import { MenuButton } from '../shell/frame.js';
+import { Link } from '../shell/link.js';
+import type { Agents } from './use-agents.js';
 import { Welcome } from './welcome.js';
 
 interface Props {
@@ -16,7 +19,6 @@ interface Props {
   agents: Agents;
   /** The agent for a chat that has not begun. */
   pickedAgentId: string | undefined;
-  menuButton: ReactNode;
   onPickAgent: (agentId: string) => void;
   onSend: () => void;
   onAccepted: () => void;
@@ -39,16 +41,21 @@ export function ChatView(props: Props): ReactNode {
   }
 
   return (
-    <main className="chat">
+    <main className="page">
       <title>{`${title} · Everturn`}</title>
-      <header className="chat-header">
-        {props.menuButton}
+      <header className="page-header">
+        <MenuButton />
         <h1 dir="auto">{title}</h1>
         {state.agentId && (
           <p className="chat-agent">
             <span>{state.agentId}</span>
             {agent && <span className="chat-model">{agent.model}</span>}
           </p>
+        )}
+        {state.agentId && (
+          <Link className="button" href={sessionAddress(chatId)}>
+            Inspect
+          </Link>
         )}
       </header>
       {isBlank ? (

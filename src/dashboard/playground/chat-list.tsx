@@ -1,21 +1,14 @@
-import type { MouseEvent, ReactNode } from 'react';
+import type { ReactNode } from 'react';
+import { playgroundAddress } from '../shell/address.js';
+import { Link } from '../shell/link.js';
 import type { Chats } from './use-chat-list.js';
-import { chatAddress } from './use-open-chat.js';
 
 interface Props {
   chats: Chats;
   openChatId: string;
-  onOpen: (chatId: string) => void;
 }
 
-export function ChatList({ chats, openChatId, onOpen }: Props): ReactNode {
-  function open(event: MouseEvent, chatId: string): void {
-    // With a modifier the browser opens a tab or a window.
-    if (event.metaKey || event.ctrlKey || event.shiftKey) return;
-    event.preventDefault();
-    onOpen(chatId);
-  }
-
+export function ChatList({ chats, openChatId }: Props): ReactNode {
   return (
     <nav className="chat-list" aria-labelledby="chat-list-title">
       <h2 id="chat-list-title">Chats</h2>
@@ -24,10 +17,9 @@ export function ChatList({ chats, openChatId, onOpen }: Props): ReactNode {
       <ul>
         {chats.list?.map((chat) => (
           <li key={chat.id}>
-            <a
-              href={chatAddress(chat.id)}
+            <Link
+              href={playgroundAddress({ chat: chat.id })}
               aria-current={chat.id === openChatId ? 'page' : undefined}
-              onClick={(event) => open(event, chat.id)}
             >
               <span className="chat-list-name" dir="auto">
                 {chat.title || 'Untitled chat'}
@@ -36,7 +28,7 @@ export function ChatList({ chats, openChatId, onOpen }: Props): ReactNode {
                 <span>{chat.agentId}</span>
                 <time dateTime={chat.updatedAt}>{shortDate(new Date(chat.updatedAt))}</time>
               </span>
-            </a>
+            </Link>
           </li>
         ))}
       </ul>

@@ -1,7 +1,7 @@
 import { Bot, MessagesSquare, Unplug } from 'lucide-react';
 import type { ReactNode } from 'react';
 import type { AgentSummary } from '../../protocol/chat-responses.js';
-import type { Agents } from '../shell/use-agents.js';
+import type { Agents } from './use-agents.js';
 import { EmptyState } from '../ui/empty-state.js';
 
 interface Props {
