@@ -4,7 +4,7 @@ import type { Locator, Page } from 'playwright-core';
 import type { Stack } from '../../support/stack.js';
 import { PATIENCE_MS, until } from '../../support/until.js';
 
-/** The chat page in one tab, found by the roles and labels that a screen reader would use. */
+/** The dashboard in one tab, found by the roles and labels that a screen reader would use. */
 export class ChatPage {
   constructor(
     readonly page: Page,
@@ -35,6 +35,27 @@ export class ChatPage {
 
   button(name: string) {
     return this.page.getByRole('button', { name, exact: true });
+  }
+
+  link(name: string) {
+    return this.page.getByRole('link', { name, exact: true });
+  }
+
+  get main() {
+    return this.page.getByRole('main');
+  }
+
+  /** What a session's page says of what it waits for. */
+  get diagnosis() {
+    return this.page.getByRole('region', { name: 'Status' }).locator('.diagnosis');
+  }
+
+  rowsOf(table: string) {
+    return this.page.getByRole('table', { name: table }).locator('tbody tr');
+  }
+
+  itemsOf(list: string) {
+    return this.page.getByRole('list', { name: list }).locator('> li');
   }
 
   /** Opens the address that development prints, on a new chat unless one is named. */
@@ -71,8 +92,11 @@ export class ChatPage {
 
   /** Chromium logs each failed request. A test that causes some says so here. */
   forgiveFailedRequests(reason: RegExp) {
-    const isForgiven = (error: string) => /^Failed to load/.test(error) && reason.test(error);
-    this.errors.splice(0, Infinity, ...this.errors.filter((error) => !isForgiven(error)));
+    this.forgive(new RegExp(`^Failed to load.*(?:${reason.source})`));
+  }
+
+  forgive(expected: RegExp) {
+    this.errors.splice(0, Infinity, ...this.errors.filter((error) => !expected.test(error)));
   }
 }
 
