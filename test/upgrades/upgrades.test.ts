@@ -89,7 +89,10 @@ describe('what earlier builds have stored', () => {
         ])
           assert.ok(kinds.has(kind), kind);
         assert.deepEqual(await replayFaults(name, code), []);
-        assert.notDeepEqual(await replayFaults(name, code.replace('.runStep(', '.runStepp(')), []);
+        assert.notDeepEqual(
+          await replayFaults(name, code.replace('({ runStep }', '({ runStepp: runStep }')),
+          [],
+        );
       });
 
       it('opens as records, and every session goes on from where it stood', async () => {
