@@ -29,7 +29,7 @@ export function welcomeText({ origin, secretKey, agentId, temporalUiUrl }: Welco
     'Everturn is ready, and reloads your agents when you save. Ctrl-C stops it.',
     '',
     // A browser never sends the fragment, so the key stays out of request logs.
-    `  Chat page        ${origin}/#key=${encodeURIComponent(secretKey)}`,
+    `  Dashboard        ${origin}/#key=${encodeURIComponent(secretKey)}`,
     ...(temporalUiUrl ? [`  Temporal Web UI  ${temporalUiUrl}`] : []),
     '',
     'Or chat from another terminal:',

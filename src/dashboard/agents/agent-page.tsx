@@ -11,7 +11,7 @@ import { Page } from '../shell/page.js';
 import { Badge } from '../ui/badge.js';
 import { Disclosure } from '../ui/disclosure.js';
 import { Facts } from '../ui/facts.js';
-import { formatTime } from '../ui/format.js';
+import { formatTime, formatWord } from '../ui/format.js';
 import { parsedOrText } from '../ui/json.js';
 import { Loaded } from '../ui/loaded.js';
 import { Problem } from '../ui/problem.js';
@@ -54,7 +54,7 @@ function Agent({ agent }: { agent: AgentDetails }): ReactNode {
           Kind: isChat ? 'Chat agent' : 'Session handler',
           Model: agent.model,
           'Turns at once': agent.maxConcurrentTurns ?? 'No limit',
-          'A message during a reply': isChat && (agent.whileBusy?.[0] ?? 'queue'),
+          'A message during a reply': isChat && formatWord(agent.whileBusy?.[0] ?? 'queue'),
           Sandbox: agent.sandbox && 'Yes',
         }}
       />

@@ -165,10 +165,15 @@ function withRetries(tries: TimelineSpan[], headline: string): Diagnosis {
 function answersTo(calls: PendingCall[]): string {
   const namesOf = (needsApproval: boolean): string =>
     formatList(
-      calls.filter((call) => !!call.approvalId === needsApproval).map((call) => call.toolName),
+      calls
+        .filter((call) => !!call.approvalId === needsApproval)
+        .map((call) => `“${call.toolName}”`),
     );
   const [approvals, results] = [namesOf(true), namesOf(false)];
-  return [approvals && `someone to approve ${approvals}`, results && `a result of ${results}`]
+  return [
+    approvals && `someone to approve ${approvals}`,
+    results && `its user or the app to answer ${results}`,
+  ]
     .filter(Boolean)
     .join(', and for ');
 }
@@ -187,11 +192,15 @@ function atRest({ row, details, status, recentTurns }: Known): Diagnosis {
     };
   }
   if (row.condition === 'failed') {
-    const { error } = recentTurns?.findLast(({ status }) => status === 'failed') ?? {};
+    const { error, spans } = recentTurns?.findLast(({ status }) => status === 'failed') ?? {};
+    // The turn's error is worded for its user. The provider's own words say more.
+    const last = spans?.at(-1);
+    const cause = last?.kind === 'model' && last.error;
     return {
       tone: 'bad',
       headline: `The last turn failed${error ? `: ${error.text}` : '.'}`,
       notes: [
+        cause && `The call to ${last.name} ended with “${cause}”.`,
         error && `The worker’s log has the cause under ${error.id}.`,
         `The next ${input} begins a new turn.`,
         background,

@@ -1,6 +1,8 @@
 import { GitFork } from 'lucide-react';
 import type { ReactNode } from 'react';
 import type { SessionRow } from '../../protocol/overview.js';
+import { EverturnError } from '../../sdk/client/index.js';
+import { InputError } from '../api/api-error.js';
 import { useApi } from '../api/use-resource.js';
 import { navigate, sessionAddress } from '../shell/address.js';
 import { ActionButton } from '../ui/action-button.js';
@@ -27,9 +29,15 @@ export function ForkButton({ label, row, alternative }: Props): ReactNode {
         isRequired: true,
       }}
       work={async (externalId) => {
-        const copy = await sessions.fork(row.id, { externalId, alternative });
+        const copy = await sessions.fork(row.id, { externalId, alternative }).catch(reword);
         navigate(sessionAddress(copy.id));
       }}
     />
   );
+}
+
+/** The API names its own field, which the dialog calls otherwise. */
+function reword(error: unknown): never {
+  const isTaken = error instanceof EverturnError && error.code === 'session_exists';
+  throw isTaken ? new InputError('Another session has this chat id.') : error;
 }

@@ -20,7 +20,7 @@ export function SessionFacts({ session: { row, details } }: SessionProps): React
         ),
         Created: formatTime(row.createdAt),
         Expires: details?.expiresAt && formatTime(details.expiresAt),
-        Turns: formatCount(row.turns),
+        'Turns ended': formatCount(row.turns),
         Tokens: formatTokens(row.usage),
         Tags: row.tags.length > 0 && <Tags tags={row.tags} />,
       }}

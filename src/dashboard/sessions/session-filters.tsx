@@ -43,7 +43,7 @@ export function SessionFilters(): ReactNode {
         queryOf={(status) => ({ status, cursor: undefined })}
       />
       <div className="filters">
-        <QueryField className="grow" label="Id" name="id" placeholder="Chat id or session id" />
+        <QueryField className="grow" label="Id" name="id" placeholder="Chat or session" />
         <AgentSelect />
         <QueryField label="Tag" name="tag" placeholder="Any tag" />
         <label className="field">

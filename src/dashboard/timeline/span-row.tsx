@@ -20,6 +20,9 @@ const OUTCOMES: Record<TimelineSpan['status'], string> = {
   lost: 'Lost: its worker died, or another took over',
 };
 
+/** A wait has the name of its tool, whose own row is just above. */
+const WAIT_STATES: Partial<typeof OUTCOMES> = { running: 'waiting', ok: 'waited' };
+
 interface Props {
   sessionId: string;
   turn: TurnTimeline;
@@ -34,7 +37,8 @@ export function SpanRow({ sessionId, turn, span, scale }: Props): ReactNode {
   const firstText = span.firstTextAt ? Date.parse(span.firstTextAt) : undefined;
   const isBad = status === 'failed' || status === 'lost';
   const Icon = childId ? Bot : ICONS[kind];
-  const remarks = [attempt > 1 && `try ${attempt}`, status !== 'ok' && status].filter(Boolean);
+  const state = (kind === 'wait' && WAIT_STATES[status]) || (status !== 'ok' && status);
+  const remarks = [attempt > 1 && `try ${attempt}`, state].filter(Boolean);
 
   const summary = (
     <>

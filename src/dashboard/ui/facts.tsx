@@ -21,7 +21,9 @@ export function Facts({ facts }: { facts: Record<string, ReactNode> }): ReactNod
 export function Copyable({ what, text }: { what: string; text: string }): ReactNode {
   return (
     <>
-      <code>{text}</code>
+      <code className="line" title={text}>
+        {text}
+      </code>
       <CopyButton label={`Copy the ${what}`} read={() => text} />
     </>
   );
