@@ -26,7 +26,11 @@ describe('every view of the dashboard', () => {
 
   // Wherever a user, a model or a tool has a say, it says this.
   before(async () => {
-    const fields = { externalId: `${MARKUP}${randomUUID()}`, tags: [MARKUP], metadata: { HOSTILE } };
+    const fields = {
+      externalId: `${MARKUP}${randomUUID()}`,
+      tags: [MARKUP],
+      metadata: { HOSTILE },
+    };
     const { id, chat, done } = await begin(stack, HOSTILE, fields);
     (await stack.model.next()).fail(400, { message: HOSTILE });
     await done;
@@ -173,7 +177,8 @@ describe('every view of the dashboard', () => {
       const tab = await newTab();
       const asked: string[] = [];
       tab.page.on('request', (request) => asked.push(request.url()));
-      await tab.page.goto(`${host.url}/#/agents`);
+      // Without the final slash, as people type it.
+      await tab.page.goto(`${host.url}#/agents`);
       await tab.page.getByLabel('Secret key').fill(stack.key);
       await tab.button('Sign in').click();
       await tab.rowsOf('Agents').first().waitFor();
@@ -187,7 +192,7 @@ describe('every view of the dashboard', () => {
       await tab.link('Inspect').click();
       await assertSays(tab.diagnosis, /^Nothing is running/);
       assert.deepEqual(
-        [...asked, tab.page.url()].filter((url) => !url.startsWith(`${host.url}/`)),
+        [...asked.slice(1), tab.page.url()].filter((url) => !url.startsWith(`${host.url}/`)),
         [],
       );
     });

@@ -48,7 +48,9 @@ describe('the dashboard of an installation', () => {
       await plot.press(key);
       readings.push((await plot.getAttribute('aria-valuetext'))!);
     }
-    const [today, yesterday, first] = readings.map((text) => Number(/(\d+) turns?$/.exec(text)![1]));
+    const [today, yesterday, first] = readings.map((text) =>
+      Number(/(\d+) turns?$/.exec(text)![1]),
+    );
     assert.deepEqual([today! + yesterday!, first], [4, 0]);
   });
 
@@ -81,18 +83,24 @@ describe('the dashboard of an installation', () => {
     tool.return('paid');
     (await stack.model.next()).text('Paid.').finish();
     await assertSays(tab.main, /Nothing waits for an answer/);
-    tab.forgiveFailedRequests(/400/);
+    tab.forgiveFailedRequests(/422/);
   });
 
   it('shows an agent with its tools, its prompts and its workers, and opens it in the playground', async () => {
     await clientOf(stack).prompts.override('tone', { template: 'Be kind.' });
     const tab = await open('agents');
-    await assertSays(tab.rowsOf('Agents'), /support Answers questions about orders \S*scripted-model 4 1 live/);
+    await assertSays(
+      tab.rowsOf('Agents'),
+      /support Answers questions about orders \S*scripted-model 4 1 live/,
+    );
     await tab.main.getByRole('link', { name: /^support/ }).click();
     await assertSays(tab.main, /Live workers .* tone Overridden .* Be kind\. Tools findOrder /);
     assert.equal(await tab.rowsOf('Live workers').count(), 1);
     await tab.main.getByText('refund', { exact: true }).click();
-    await assertSays(tab.main, /refund Pays money back Needs approval .* "amount": { "type": "number"/);
+    await assertSays(
+      tab.main,
+      /refund Pays money back Needs approval .* "amount": { "type": "number"/,
+    );
 
     await tab.link('Try it').click();
     await tab.exchange('Hello', 'Hi.');

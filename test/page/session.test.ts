@@ -24,7 +24,7 @@ describe("a session's page", () => {
     const step = await stack.model.next();
     await assertSays(
       tab.diagnosis,
-      /^The model scripted-model has been working on step 1 for \d+ s, with no text yet\. One try has failed: .*503/,
+      /^The model scripted-model has been working on step 1 for \d+ s, with no text yet\. One try has failed: Overloaded/,
     );
     step.text('Looking.');
     await tab.shows('Where is A-1?', 'Looking.');
@@ -42,8 +42,11 @@ describe("a session's page", () => {
     await tab.shows('Where is A-1?', 'Looking. findOrder A-1 Done It has shipped.');
 
     void chat.say('And A-2?');
-    (await stack.model.next()).fail(400);
-    await assertSays(tab.diagnosis, /^The last turn failed: .* has the cause under /);
+    (await stack.model.next()).fail(400, { message: 'No such model' });
+    await assertSays(
+      tab.diagnosis,
+      /^The last turn failed: .* “No such model”.* has the cause under /,
+    );
     const [, errorId] = /under (\S+)\./.exec(await tab.diagnosis.innerText())!;
     assert.ok(JSON.stringify(stack.logs).includes(errorId!));
   });
@@ -148,7 +151,7 @@ describe("a session's page", () => {
     const child = (await stack.model.next()).text('Within');
     const tab = await open(`sessions/${id}/sub-agents`);
     await assertSays(tab.diagnosis, /askPolicy/);
-    await assertSays(tab.rowsOf('Sub-agents'), /^Returns\? .*Busy.* policy/);
+    await assertSays(tab.rowsOf('Sub-agents'), /^A session of policy .*Busy/);
     await tab.link('Open the sub-agent').click();
     await tab.shows('Returns?', 'Within');
     child.text(' 30 days.').finish();
@@ -199,14 +202,28 @@ describe("a session's page", () => {
       const tab = await open(`sessions/${id}`);
       await assertSays(
         tab.diagnosis,
-        /^It has been waiting for \d+ s for someone to approve refund/,
+        /^It has been waiting for \d+ s for someone to approve “refund”/,
       );
       await tab.button('Approve').click();
       const tool = await stack.tools.next();
       assert.deepEqual(tool.input, { order: 'A-2', amount: 40 });
       tool.return('paid');
       (await stack.model.next()).text('Paid.').finish();
-      await tab.shows('Refund A-2', 'refund A-2 Done Paid.');
+      await tab.shows('Refund A-2', 'refund A-2, 40 Done Paid.');
+    });
+
+    it('answer a question that its user has left open', async () => {
+      const { id } = await begin(stack, 'Report', { agent: 'writer' });
+      (await stack.model.next()).toolCall('askUser', { question: 'Which year?' }).finish();
+      const tab = await open(`sessions/${id}`);
+      await assertSays(tab.diagnosis, /for its user or the app to answer “askUser”/);
+      await tab.button('Give a result').click();
+      await tab.page.getByRole('textbox', { name: 'Result as JSON' }).fill('"last year"');
+      await tab.button('Send result').click();
+      const step = await stack.model.next();
+      assert.match(linesOf(step).at(-1)!, /last year/);
+      step.text('Written.').finish();
+      await assertSays(tab.diagnosis, /^Nothing is running/);
     });
 
     it('wake a wait, with a payload that must be JSON', async () => {
@@ -225,7 +242,7 @@ describe("a session's page", () => {
       assert.match(linesOf(step).at(-1)!, /woken.*early/);
       step.text('Here I am.').finish();
       await tab.link('Timeline').click();
-      await assertSays(tab.main.locator('.span-name.of-wait'), /^followUp$/);
+      await assertSays(tab.main.locator('.span-name.of-wait'), /^followUp waited$/);
     });
 
     it('fork, export, close and delete', async () => {
@@ -236,7 +253,7 @@ describe("a session's page", () => {
       await tab.button('Fork').click();
       await tab.page.getByLabel('Chat id of the copy').fill(taken.chat.id);
       await tab.button('Make the copy').click();
-      await assertSays(tab.page.getByRole('alert'), new RegExp(taken.chat.id));
+      await assertSays(tab.page.getByRole('alert'), /^Another session has this chat id\.$/);
       await tab.page.getByLabel('Chat id of the copy').fill(`${chat.id}-copy`);
       await tab.button('Make the copy').click();
       await assertSays(tab.main, /Chat id \S+-copy/);

@@ -80,5 +80,11 @@ export default [
   support,
   ledger,
   defineAgent({ id: 'analyst', description: 'Runs scripts', model, sandbox: {} }),
-  defineAgent({ id: 'writer', description: 'Writes reports', model, maxConcurrentTurns: 1 }),
+  defineAgent({
+    id: 'writer',
+    description: 'Writes reports',
+    model,
+    maxConcurrentTurns: 1,
+    tools: { askUser: tool({ inputSchema: z.object({ question: z.string() }) }) },
+  }),
 ];
