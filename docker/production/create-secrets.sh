@@ -6,6 +6,8 @@ cd "$(dirname "$0")"
 umask 077
 touch .env
 chmod 600 .env
+# It keeps the secrets and the backups out of git, and out of `npm pack`.
+[ -e .gitignore ] || printf '%s\n' .env '*.archive.gz' >.gitignore
 
 for name in EVERTURN_SECRET_KEY MONGODB_PASSWORD MONGODB_ROOT_PASSWORD REDIS_PASSWORD \
   TEMPORAL_POSTGRES_PASSWORD; do

@@ -88,6 +88,20 @@ describe('the compose file for production, copied into a project', () => {
     }
   });
 
+  it('keeps its secrets and backups out of git and of a tarball', () => {
+    // npm does not ship this file.
+    fs.rmSync(join(folder, '.gitignore'));
+    createSecrets();
+    fs.writeFileSync(join(folder, 'everturn.archive.gz'), '');
+    const manifest = { name: 'shop', version: '1.0.0', files: ['docker'] };
+    fs.writeFileSync(join(project, 'package.json'), JSON.stringify(manifest));
+    for (const line of ['git init -q && git status -suall', 'npm pack --dry-run --json']) {
+      const listed = execFileSync('sh', ['-c', line], { cwd: project, encoding: 'utf8' });
+      assert.match(listed, /production\/compose\.yaml/);
+      assert.doesNotMatch(listed, /\/\.env|archive\.gz/);
+    }
+  });
+
   it('gives the API and the workers settings that they accept, and time to hand over', () => {
     const { api, worker, mongodb, postgres } = servicesWith('WORKERS=5\nOPENAI_API_KEY=k\n');
     const settings = readWorkerSettings(worker.environment);
