@@ -28,6 +28,7 @@ const LONG_LANES = [
     'test/failures/sizes.test.ts',
     'test/time',
     'test/scale',
+    'test/deployment',
     'test/examples',
     'test/embedding',
   ],

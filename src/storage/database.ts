@@ -263,7 +263,7 @@ export class Database {
   /** Connects and creates the indexes. Nothing is written before the unique ones exist. */
   async prepare(): Promise<void> {
     const { connection } = this;
-    await connection.openUri(this.uri, { ...CONNECTION_OPTIONS });
+    await this.open();
     const schemas = {
       Session: sessionSchema,
       Input: inputSchema,
@@ -298,7 +298,7 @@ export class Database {
 
   /** Connects and reads, and creates nothing. A ping would pass without a login. */
   async probe(): Promise<void> {
-    await this.connection.openUri(this.uri, { ...CONNECTION_OPTIONS });
+    await this.open();
     await this.connection.collection('sessions').findOne({}, { projection: { _id: 1 } });
   }
 
@@ -308,6 +308,18 @@ export class Database {
 
   async close(): Promise<void> {
     await this.connection.destroy(true);
+  }
+
+  private async open(): Promise<void> {
+    try {
+      await this.connection.openUri(this.uri, { ...CONNECTION_OPTIONS });
+    } catch (cause) {
+      // The driver drops each server of another set without a word, and then times out.
+      const { servers, setName } = (cause as mongoose.mongo.MongoServerSelectionError).reason ?? {};
+      if (servers?.size !== 0 || !setName) throw cause;
+      const fault = `The servers answer, but none is in the replicaSet "${setName}" of MONGODB_URI.`;
+      throw new Error(fault, { cause });
+    }
   }
 
   private model<Record>(name: string): Model<Record> {

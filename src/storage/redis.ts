@@ -16,6 +16,12 @@ const REFRESH_SLOTS_MS = 5_000;
 /** They lie in different thirds of a cluster's slots. */
 const PROBE_KEYS = ['everturn:{a}', 'everturn:{b}', 'everturn:{c}'];
 
+const WHEN_CUT_OFF = {
+  redis: 'If the server has TLS, REDIS_URL must begin with rediss.',
+  // The server's alert, which says so, can be lost with the connection.
+  rediss: 'If the server asks for a certificate, check tlsCertFile and tlsKeyFile in REDIS_URL.',
+};
+
 const retryStrategy = (tries: number): number => Math.min(tries * 50, 500);
 
 /** Commands fail at once while Redis is away, and the connection mends itself. */
@@ -61,7 +67,7 @@ export class RedisConnections {
       const connect = (): Redis =>
         address.kind === 'sentinel'
           ? connectMaster(address, common)
-          : new Redis(url, { ...FAIL_FAST, ...common });
+          : guarded(new Redis(url, { ...FAIL_FAST, ...common }));
       [this.commands, this.subscriptions] = [connect(), connect()];
     }
 
@@ -108,18 +114,33 @@ export class RedisConnections {
     if (this.kind === 'cluster' && this.subscriptions.status === 'ready')
       return new Error('The server answers, but is not part of a cluster that serves every slot.');
     const { message, code } = (this.fault ?? error) as NodeJS.ErrnoException;
-    if (this.scheme === 'redis' && (code === 'ECONNRESET' || code === 'EPIPE'))
-      return new Error(`${message}. If the server has TLS, REDIS_URL must begin with rediss.`);
+    if (code === 'ECONNRESET' || code === 'EPIPE')
+      return new Error(`${message}. ${WHEN_CUT_OFF[this.scheme]}`);
     if (message.includes('enableOfflineQueue')) return new Error('There is no connection yet.');
     // A name with several addresses fails with a code and no message.
     return new Error(message || code);
   }
 }
 
+/** A TLS socket can fail twice. ioredis hears only the first, and the second would end the process. */
+function guarded(redis: Redis): Redis {
+  return redis.on('connect', () => redis.stream.on('error', () => {}));
+}
+
+/** ioredis makes its own connections to the sentinels, and has no public way to them. */
+function guardSentinels(redis: Redis): void {
+  const { connector } = redis as unknown as {
+    connector: { connectToSentinel: (...args: unknown[]) => Redis };
+  };
+  const connect = connector.connectToSentinel.bind(connector);
+  connector.connectToSentinel = (...args) => guarded(connect(...args));
+}
+
 function connectMaster({ nodes, db, options }: RedisAddress, common: CommonOptions): Redis {
-  return new Redis({
+  const redis = new Redis({
     ...FAIL_FAST,
     ...common,
+    lazyConnect: true,
     db,
     name: options.master,
     sentinels: nodes,
@@ -133,6 +154,11 @@ function connectMaster({ nodes, db, options }: RedisAddress, common: CommonOptio
     // Leaves a deposed master at once. It would go on taking writes, and then lose them.
     failoverDetector: true,
   });
+  guardSentinels(redis);
+  guarded(redis)
+    .connect()
+    .catch(() => {});
+  return redis;
 }
 
 function connectCluster({ nodes }: RedisAddress, redisOptions: CommonOptions): Cluster {
@@ -148,7 +174,13 @@ function connectCluster({ nodes }: RedisAddress, redisOptions: CommonOptions): C
     dnsLookup: (name, resolved) => resolved(null, name),
   });
   // By itself a node connects on its first command, and refuses those that follow meanwhile.
-  return cluster.on('+node', (node: Redis) => void node.connect().catch(() => {}));
+  return cluster.on(
+    '+node',
+    (node: Redis) =>
+      void guarded(node)
+        .connect()
+        .catch(() => {}),
+  );
 }
 
 /**
@@ -157,7 +189,7 @@ function connectCluster({ nodes }: RedisAddress, redisOptions: CommonOptions): C
  */
 function connectAnyNode(cluster: Cluster, { nodes }: RedisAddress, common: CommonOptions): Redis {
   let index = Math.floor(Math.random() * nodes.length);
-  const redis = new Redis({ ...FAIL_FAST, ...common, ...nodes[index] });
+  const redis = guarded(new Redis({ ...FAIL_FAST, ...common, ...nodes[index] }));
   return redis.on('reconnecting', () => {
     const known = [...nodes, ...cluster.nodes().map(({ options }) => options)];
     const { host, port } = known[++index % known.length]!;

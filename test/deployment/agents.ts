@@ -3,4 +3,8 @@ import agents from '../support/agents.js';
 
 const chat = agents.find(({ id }) => id === 'chat')!;
 
-export default [chat, defineAgent({ id: 'box', model: chat.model, sandbox: { driver: 'local' } })];
+export default [
+  chat,
+  defineAgent({ id: 'box', model: chat.model, sandbox: { driver: 'local' } }),
+  defineAgent({ id: 'solo', model: chat.model, maxConcurrentTurns: 1 }),
+];

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { RedisConnections } from '../../src/storage/redis.js';
+import { asked, finishes, waitsFor } from '../scale/kit.js';
 import { outKeyOf } from '../support/inspect.js';
 import { echo } from '../support/prompts.js';
 import { call, newSession } from '../support/sessions.js';
@@ -47,6 +48,22 @@ describe('on a Redis Cluster with TLS', () => {
     assert.deepEqual(statuses, [200, 200, 429]);
     const keys = cluster.shards.map(({ master }) => master.ask('KEYS', 'everturn:requests:*'));
     assert.equal((await Promise.all(keys)).flat().length, 1);
+  });
+
+  // Without Redis every turn may run, so only a turn that waits shows that the script works.
+  it('a turn over a limit waits, and runs when the slot is free', async () => {
+    await asked(stack, 'solo', 'first');
+    const first = await stack.model.next();
+    const second = await asked(stack, 'solo', 'second');
+    await waitsFor(second, { kind: 'capacity', limit: 'agent' });
+    const held = `everturn:{turns:${stack.name}}:held`;
+    const { master } = await cluster.shardOf(held);
+    assert.deepEqual([await master.ask('ZCARD', held), stack.model.all.length], [1, 1]);
+
+    echo(first);
+    echo(await stack.model.next());
+    await finishes(second);
+    await until('the slot is free', async () => (await master.ask('EXISTS', held)) === 0);
   });
 
   it('says so when the URL takes a node for a single server', async () => {
@@ -130,12 +147,24 @@ describe('on Redis with TLS', () => {
     assert.equal(await connections.commands.set('written', 'yes'), 'OK');
   });
 
+  it('outlives a socket that fails twice, as one with TLS can', async () => {
+    for (const url of [env.REDIS_URL!, sentinelUrl]) {
+      const connections = new RedisConnections(url);
+      stack.afterTest(() => connections.close());
+      const redis = connections.subscriptions;
+      await until('it connects', () => redis.status === 'ready');
+      for (const fault of ['reset', 'alert'])
+        assert.doesNotThrow(() => redis.stream.emit('error', new Error(fault)));
+    }
+  });
+
   it('trusts no other authority or name, and says what is wrong', async () => {
     const url = env.REDIS_URL!;
     await assertEachComplains(stack, (REDIS_URL) => ({ REDIS_URL }), [
       [url.replace(authority.cert, otherAuthority.cert), /certificate/],
       [`${url}&tlsServerName=other.test`, /other\.test/],
-      [url.replace(/&tlsCertFile.*/, ''), /certificate required/],
+      [url.replace(/&tlsCertFile.*/, ''), /certificate required|asks for a certificate/],
+      [sentinelUrl.replace(authority.cert, otherAuthority.cert), /certificate/],
       [url.replace('rediss', 'redis').replace(/\?.*/, ''), /must begin with rediss/],
     ]);
   });
