@@ -18,7 +18,8 @@ export function span(text: string): string {
 export function moment(text: string): string {
   const ago = spanMs(text);
   const date = new Date(ago === undefined ? text : Date.now() - ago);
-  if ((ago !== undefined || beginsWithDay(text)) && date.getUTCFullYear() > 0) return date.toISOString();
+  if ((ago !== undefined || beginsWithDay(text)) && date.getUTCFullYear() > 0)
+    return date.toISOString();
   throw new InvalidArgumentError(
     'It must be a span such as 2h, or a date such as 2026-01-31T09:00Z.',
   );

@@ -15,7 +15,10 @@ describe('everturn chat', () => {
     stack.tools.answer((tool) => tool.return('paid'));
     stack.model.answer((model) => {
       const answer = answers.shift()!;
-      (typeof answer === 'string' ? model.text(answer) : model.toolCall('guarded', answer)).finish();
+      (typeof answer === 'string'
+        ? model.text(answer)
+        : model.toolCall('guarded', answer)
+      ).finish();
     });
   }
 

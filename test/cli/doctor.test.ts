@@ -60,7 +60,10 @@ describe('everturn doctor', () => {
     const program = user().fakeProgram('redis-server', 'process.exit(1)');
     const { Redis, MongoDB } = await examine({});
     assert.equal(Redis, `ok: REDIS_URL is not set. \`everturn dev\` will start ${program}.\n`);
-    assert.match(MongoDB!, /^fault: .*no way to get mongod\. Fix: Set MONGODB_URI\. Or: .*install/s);
+    assert.match(
+      MongoDB!,
+      /^fault: .*no way to get mongod\. Fix: Set MONGODB_URI\. Or: .*install/s,
+    );
   });
 
   it('names the variable of each service that is down, and no password', async () => {
@@ -71,7 +74,10 @@ describe('everturn doctor', () => {
       REDIS_URL: `redis://me:hunter2@${dead}`,
     });
     for (const [name, variable] of Object.entries(SERVICES))
-      assert.match(report[name]!, new RegExp(`^fault: .*Fix: Start ${name}, or correct ${variable}`, 's'));
+      assert.match(
+        report[name]!,
+        new RegExp(`^fault: .*Fix: Start ${name}, or correct ${variable}`, 's'),
+      );
     assert.doesNotMatch(JSON.stringify(report), /hunter2/);
   });
 
@@ -134,6 +140,9 @@ describe('everturn doctor', () => {
     await stack.worker.kill('SIGTERM');
     const workers = async () => (await call(stack, 'GET /api/v1/workers')).body.data;
     await until('the worker is gone', async () => (await workers()).length === 0);
-    assert.match((await examine(api())).Workers!, /^fault: None is live.*Fix: Run `everturn worker/);
+    assert.match(
+      (await examine(api())).Workers!,
+      /^fault: None is live.*Fix: Run `everturn worker/,
+    );
   });
 });

@@ -1,10 +1,25 @@
 import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';
 import { readFileSync, statSync } from 'node:fs';
+import { asked, waitsFor } from '../scale/kit.js';
 import { call, newSession, SESSIONS, submit } from '../support/sessions.js';
 import { useStack } from '../support/stack.js';
 import { until } from '../support/until.js';
 import { assertInert, ESCAPES, jsonLines, useUser } from './user.js';
+
+describe('everturn sessions, under a limit on turns', () => {
+  const stack = useStack({ env: { EVERTURN_TENANT_MAX_CONCURRENT_TURNS: '1' } });
+  const user = useUser(stack);
+
+  it('shows which limit a turn waits for', async () => {
+    await asked(stack, 'chat', 'first');
+    await stack.model.next();
+    const second = await asked(stack, 'chat', 'second');
+    await waitsFor(second, { kind: 'capacity', limit: 'tenant' });
+    const shown = await user().reads(['sessions', 'show', second.id]);
+    assert.match(shown, /^Waits for +a free slot under its tenant's limit/m);
+  });
+});
 
 describe('everturn sessions', () => {
   const stack = useStack();
@@ -40,7 +55,10 @@ describe('everturn sessions', () => {
     const lines = (await user().reads(list)).trimEnd().split('\n');
     assert.equal(lines.length, 3);
     assert.match(lines[1]!, new RegExp(`^${waiting.externalId} +chat +approval for \\d`));
-    assert.match(lines[2]!, new RegExp(`^${idle.externalId} +chat +idle +1 .* Where is my tea\\?$`));
+    assert.match(
+      lines[2]!,
+      new RegExp(`^${idle.externalId} +chat +idle +1 .* Where is my tea\\?$`),
+    );
 
     const found = async (...flags: string[]) =>
       (await user().json([...list, ...flags])).map(({ id }: { id: string }) => id);
@@ -159,7 +177,12 @@ describe('everturn sessions', () => {
   it("lets no escape in a session's text reach the terminal", async () => {
     const tag = randomUUID();
     const { id } = await answered(`Hi ${ESCAPES}`, ESCAPES, { tags: [tag, ESCAPES] });
-    const commands = [['list', '--tag', tag], ['show', id], ['tail', id, '--no-follow'], ['export', id]];
+    const commands = [
+      ['list', '--tag', tag],
+      ['show', id],
+      ['tail', id, '--no-follow'],
+      ['export', id],
+    ];
     for (const command of commands) {
       const output = await user().reads(['sessions', ...command]);
       assertInert(output);

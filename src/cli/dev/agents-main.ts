@@ -30,7 +30,10 @@ process.on('SIGTERM', () => stop.abort());
 process.on('message', ({ type }: ToAgents) => type === 'stop' && stop.abort());
 process.on('disconnect', () => process.exit(1));
 if (!process.connected) process.exit(1);
-new Worker(new URL('watchdog.js', import.meta.url), { workerData: process.ppid, execArgv: [] }).unref();
+new Worker(new URL('watchdog.js', import.meta.url), {
+  workerData: process.ppid,
+  execArgv: [],
+}).unref();
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
 
 const files = noteReadFiles(dataDir, {

@@ -87,6 +87,8 @@ function awaitedIn({ waitingFor }: Status): string | undefined {
   switch (waitingFor?.kind) {
     case 'worker':
       return 'a worker';
+    case 'capacity':
+      return `a free slot under its ${waitingFor.limit}'s limit on turns`;
     case 'handler':
       return 'its handler';
     case 'model':
