@@ -9,6 +9,7 @@ import { SessionWorkflows } from './session-workflows.js';
 import { Subscriber } from './subscriber.js';
 
 const RETRY_MS = 250;
+const FIRST_WARNING_MS = 1_000;
 const REMIND_MS = 10_000;
 const PING_TIMEOUT_MS = 1_500;
 
@@ -72,11 +73,12 @@ export async function waitForService<Result>(
   { log, signal }: { log: Logger; signal: AbortSignal },
   call: () => Promise<Result>,
 ): Promise<Result> {
-  // The first try often only races the connection, and is not worth a warning.
-  for (let warnAt = Date.now() + RETRY_MS; ; await sleep(RETRY_MS, undefined, { signal })) {
+  for (let warnAt: number | undefined; ; await sleep(RETRY_MS, undefined, { signal })) {
     try {
       return await call();
     } catch (error) {
+      // The first tries often only race the connection, in a process that is busy starting.
+      warnAt ??= Date.now() + FIRST_WARNING_MS;
       if (Date.now() < warnAt || signal.aborted) continue;
       warnAt = Date.now() + REMIND_MS;
       const reason = errorText(error instanceof ServiceUnavailableError ? error.cause : error);

@@ -134,8 +134,11 @@ describe('everturn dev, as files change', function () {
   });
 
   it('serves an agent that is added, beside the chats of the first', async () => {
-    const second = "export const desk = defineAgent({ id: 'desk', model });";
-    await afterChange(() => user.write('agents.ts', AGENTS + second), /Reloaded: .*desk/);
+    const both = AGENTS.replace(
+      /default (.*);/,
+      "default [$1, defineAgent({ id: 'desk', model })];",
+    );
+    await afterChange(() => user.write('agents.ts', both), /Reloaded: .*desk/);
     await untilOneWorker();
     assert.equal(await user.reads(['chat', 'desk', '-m', 'Hello']), 'v4 polite merry\n');
     assert.equal(await say('And you?'), 'v4 polite merry');

@@ -113,7 +113,9 @@ async function probeRedis(redis: RedisConnections): Promise<Finding[]> {
   return [warning(cause, 'Set maxmemory-policy to noeviction in its configuration.')];
 }
 
-function fixFor(kind: ServiceKind, reason: string, settings: ServiceSettings): string {
+function fixFor(kind: ServiceKind, said: string, settings: ServiceSettings): string {
+  // What follows is only a guess at why a connection was cut off.
+  const reason = said.replace(/ If the server .*/, '');
   const { title, variable } = kind;
   const isTemporal = kind === TEMPORAL;
   if (/namespace .* not found/i.test(reason))

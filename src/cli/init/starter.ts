@@ -29,7 +29,7 @@ export default defineAgent({
 
 const MODEL = `import { anthropic } from '@ai-sdk/anthropic';
 import { openai } from '@ai-sdk/openai';
-import type { LanguageModel } from 'ai';
+import { defaultSettingsMiddleware, wrapLanguageModel, type LanguageModel } from 'ai';
 import { callTool, mockModel } from 'everturn/testing';
 
 /** Any model of the AI SDK will do. Keys can go into a file named .env. */
@@ -41,7 +41,7 @@ function chooseModel(): LanguageModel {
 
 /** A script, so that the agent runs before you have a key. Delete it once you do. */
 function standIn(): LanguageModel {
-  return mockModel().always(({ userText, toolResults: [result] }) => {
+  const model = mockModel().always(({ userText, toolResults: [result] }) => {
     if (result) return \`The tool \${result.toolName} says: \${JSON.stringify(result.output)}\`;
     const order = /\\d+/.exec(userText)?.[0];
     if (order) return callTool(/refund/i.test(userText) ? 'refund' : 'orderStatus', { order });
@@ -50,6 +50,8 @@ function standIn(): LanguageModel {
       'For a real model, put ANTHROPIC_API_KEY or OPENAI_API_KEY into .env.'
     );
   });
+  // Wrapped, so that the test kit replaces it as it does a real model. It leaves a bare mock alone.
+  return wrapLanguageModel({ model, middleware: defaultSettingsMiddleware({ settings: {} }) });
 }
 
 export const model = chooseModel();
