@@ -3,7 +3,7 @@ import { symlinkSync } from 'node:fs';
 import { packageFile } from '../../src/cli/package-files.js';
 import { Sandbox } from '../setup/support/sandbox.js';
 import { useStack } from '../support/stack.js';
-import { compare, LISTS, recorded } from './public-api/lists.js';
+import { compare, LISTS, recorded, reportOf } from './public-api/lists.js';
 import { typesOf } from './public-api/types.js';
 
 describe('the public API', () => {
@@ -11,15 +11,15 @@ describe('the public API', () => {
 
   for (const [name, list] of Object.entries(LISTS))
     it(`has the recorded ${name}`, async () => {
-      // A new line fails too: it may be a required field, and unrecorded it would be unguarded.
-      const { gone, added } = compare(recorded(name), await list(stack));
-      const changes = [...gone.map((line) => `- ${line}`), ...added.map((line) => `+ ${line}`)];
-      if (changes.length > 0)
-        assert.fail(
-          `${changes.join('\n')}\nA line with "-", or a new required field, may break users. ` +
-            'If the change is meant, run `npm run record-api` (docs/releasing.md).',
-        );
+      const report = reportOf(recorded(name), await list(stack));
+      if (report) assert.fail(report);
     });
+
+  it('tells a breaking change from an addition, and names the lines', () => {
+    assert.equal(reportOf(['a', 'b'], ['b', 'a', 'a']), undefined);
+    assert.match(reportOf(['a', 'b'], ['a', 'c']), /^BREAKING.*\n- b\n\+ c$/);
+    assert.match(reportOf(['a'], ['a', 'c']), /^Only additions.*npm run record-api.*\n\+ c$/);
+  });
 
   it('counts a change to a type that is reached but not exported, and none to a comment or a private part', async () => {
     const box = new Sandbox();

@@ -38,3 +38,16 @@ export function compare(before: string[], after: string[]) {
     [...new Set(these)].filter((line) => !those.has(line)).sort();
   return { gone: only(before, new Set(after)), added: only(after, new Set(before)) };
 }
+
+/** What to tell whoever has changed a list, or nothing if it is as recorded. */
+export function reportOf(before: string[], after: string[]): string | undefined {
+  const { gone, added } = compare(before, after);
+  const lines = [...gone.map((line) => `- ${line}`), ...added.map((line) => `+ ${line}`)];
+  if (lines.length === 0) return undefined;
+  // An addition fails too: it may be a required field, and unrecorded it would be unguarded.
+  const verdict =
+    gone.length > 0
+      ? 'BREAKING: users may rely on the lines with "-". Restore them, or see docs/releasing.md and run `npm run record-api`.'
+      : 'Only additions. Unless one is a field that users must now give, run `npm run record-api` and commit the lists.';
+  return [verdict, ...lines].join('\n');
+}
