@@ -23,6 +23,8 @@ import { copyOfPrompt } from './prompt.js';
 import { withRepairedNames } from './repaired-names.js';
 import { authorContextOf } from './step-results.js';
 
+type Step = NonNullable<PrepareStepResult<ToolSet>>;
+
 /** What a step needs of its turn, be that a durable one or one in-process. */
 export interface StepPlace {
   hooks: Pick<HookRunner, 'everyTry' | 'add'>;
@@ -66,7 +68,7 @@ export async function modelRequest(
     typeof instructions === 'function'
       ? await hooks.everyTry(`instructions-${stepNumber}`, async (context) => instructions(context))
       : instructions
-  ) as NonNullable<PrepareStepResult>['system'];
+  ) as Step['system'];
   const step = agent.prepareStep ? await preparedStep(turn, agent, planned!, messages) : {};
   // A fallback takes over from whichever model has failed.
   const model = planned === agent.model ? (step.model ?? planned) : planned;
@@ -109,7 +111,7 @@ async function preparedStep(
   agent: Agent,
   model: LanguageModel,
   messages: ModelMessage[],
-): Promise<NonNullable<PrepareStepResult>> {
+): Promise<Step> {
   const { hooks, stepNumber, view } = turn;
   const event = {
     model,
@@ -124,5 +126,7 @@ async function preparedStep(
   // Tools and later steps get it on whichever worker they run.
   if (authorContext !== undefined && authorContext !== event.experimental_context)
     await hooks.add(`${key}-context`, { authorContext: asJson(authorContext) });
-  return step ?? {};
+  // `ai` 7 has renamed `system`.
+  const { instructions, ...rest } = (step ?? {}) as Step & { instructions?: Step['system'] };
+  return instructions === undefined ? rest : { ...rest, system: instructions };
 }

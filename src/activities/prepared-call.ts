@@ -15,6 +15,8 @@ import { copyOfPrompt, historyPrompt } from './prompt.js';
 import { defaultCondition } from './stop-conditions.js';
 
 const FROM_CALL = [...SDK_SETTINGS, 'model', 'instructions', 'tools', 'stopWhen'] as const;
+/** The types of `ai` 7 let `prepareCall` return these. An ignored `toolApproval` would run the tool. */
+const NOT_TAKEN = ['toolApproval', 'runtimeContext', 'reasoning', 'repairToolCall', 'telemetry'];
 
 export interface PreparedCall {
   agent: Agent;
@@ -77,6 +79,8 @@ export async function applyPrepareCall(
     options,
   };
   const returned = ((await agent.prepareCall(given as never)) ?? given) as Record<string, unknown>;
+  const refused = NOT_TAKEN.find((name) => returned[name] !== undefined);
+  if (refused) throw new TypeError(`prepareCall: Everturn has no setting named "${refused}"`);
 
   const own = (returned.messages ?? returned.prompt ?? before) as string | ModelMessage[];
   const prompt = typeof own === 'string' ? [{ role: 'user' as const, content: own }] : own;

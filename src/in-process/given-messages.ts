@@ -109,9 +109,19 @@ function resultOf(output: Extract<Content, { type: 'tool-result' }>['output']): 
     : { state: 'output-available', output: output.value };
 }
 
-function urlOf(data: string | URL | Uint8Array | ArrayBuffer, mediaType: string): string {
+type FileContent = string | URL | Uint8Array | ArrayBuffer;
+/** From `ai` 7 on. A provider's own reference has none of these fields, and no address. */
+type TaggedContent = { data?: FileContent; url?: URL; text?: string };
+
+function urlOf(data: FileContent | TaggedContent, mediaType: string): string {
+  if (isTagged(data))
+    return urlOf(data.data ?? data.url ?? Buffer.from(data.text ?? ''), mediaType);
   if (data instanceof URL || (typeof data === 'string' && URL.canParse(data))) return String(data);
   const base64 =
     typeof data === 'string' ? data : Buffer.from(new Uint8Array(data)).toString('base64');
   return `data:${mediaType};base64,${base64}`;
+}
+
+function isTagged(data: FileContent | TaggedContent): data is TaggedContent {
+  return typeof data === 'object' && Object.getPrototypeOf(data) === Object.prototype;
 }

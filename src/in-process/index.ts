@@ -1,4 +1,5 @@
-import type { Agent as SdkAgent, FlexibleSchema, Output, ToolSet } from 'ai';
+import type { FlexibleSchema, ToolSet } from 'ai';
+import type { SdkAgent } from '../sdk/ai-versions.js';
 import { isAgent } from '../sdk/define-agent.js';
 import type { StateOf } from '../sdk/inference.js';
 import { generate, stream, type Call } from './loop.js';
@@ -14,8 +15,7 @@ type CallOptionsOf<Agent> = Agent extends { callOptionsSchema?: FlexibleSchema<i
 /** One session of an agent. As with any AI SDK agent, the caller keeps the messages. */
 export interface InProcessAgent<Agent = unknown> extends SdkAgent<
   CallOptionsOf<Agent>,
-  ToolsOf<Agent>,
-  Output.Output
+  ToolsOf<Agent>
 > {
   /** As the calls that have ended have left it. */
   state(): Promise<StateOf<Agent>>;

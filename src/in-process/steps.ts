@@ -2,6 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ModelMessage, UIMessageChunk } from 'ai';
 import { anySignal } from '../activities/any-signal.js';
+import { asJson } from '../activities/as-json.js';
 import type { OpenContext } from '../activities/context/open-context.js';
 import { timeoutsOf } from '../activities/context/timeouts.js';
 import { boundedOutput } from '../activities/excerpt.js';
@@ -209,7 +210,9 @@ export class Steps implements SpecModel {
       const [, kind, phase] = /^(text|reasoning)-(\w+)/.exec(chunk.type) ?? [];
       const key = kind && 'id' in chunk && `${kind}/${chunk.id}`;
       if (key && phase === 'start') ids.set(key, partId(reply.parts.length));
-      reply.apply(key ? ({ ...chunk, id: ids.get(key) } as UIMessageChunk) : chunk);
+      // As on a worker: a tool's schema may have made an input that cannot be copied, such as a URL.
+      if (chunk.type === 'tool-input-available') reply.apply(asJson(chunk));
+      else reply.apply(key ? ({ ...chunk, id: ids.get(key) } as UIMessageChunk) : chunk);
     }
   }
 }

@@ -185,7 +185,12 @@ const agentFields = z
     ]),
     tools: z.record(
       z.string(),
-      z.looseObject(each(['execute', 'resume', 'cancel'], functionSchema.optional())),
+      z.looseObject({
+        ...each(['execute', 'resume', 'cancel'], functionSchema.optional()),
+        contextSchema: z
+          .never('Everturn has no "toolsContext". Use toolContext() instead')
+          .optional(),
+      }),
     ),
     stopWhen: z.union([functionSchema, z.array(functionSchema)]),
     timeout: z.union([durationMs, timeoutsSchema]),

@@ -4,13 +4,13 @@ import type {
   ModelMessage,
   Output,
   streamText,
-  StreamTextResult,
   TextStreamPart,
   ToolLoopAgentSettings,
   ToolSet,
 } from 'ai';
 import type { BusyMode } from '../protocol/control.js';
 import { checkAgentSettings, type SDK_SETTINGS } from './agent-schema.js';
+import type { StreamResult } from './ai-versions.js';
 import type { Compaction } from './compaction.js';
 import type { Context, Timeouts } from './context.js';
 import { withPromptInstructions, type Prompt } from './define-prompt.js';
@@ -34,13 +34,9 @@ import type { NamedHook } from './webhooks.js';
 
 const AGENT = Symbol.for('everturn.Agent');
 
-type SdkSettings<Tools extends ToolSet, CallOptions> = ToolLoopAgentSettings<
-  CallOptions,
-  Tools,
-  Output.Output
->;
+type SdkSettings<Tools extends ToolSet, CallOptions> = ToolLoopAgentSettings<CallOptions, Tools>;
 
-type SdkKey = (typeof SDK_SETTINGS)[number] | 'stopWhen';
+type SdkKey = Exclude<(typeof SDK_SETTINGS)[number], 'output'> | 'stopWhen';
 type Instructions = SdkSettings<ToolSet, never>['instructions'];
 type CallKey = 'callOptionsSchema' | 'prepareCall';
 
@@ -57,7 +53,7 @@ export interface RunEvent<Tools extends ToolSet = ToolSet> {
   >;
 }
 
-export type RunResult = Pick<StreamTextResult<ToolSet, never>, 'toUIMessageStream'>;
+export type RunResult = Pick<StreamResult, 'toUIMessageStream'>;
 
 // As a method, so that an agent with schemas is still an `Agent`.
 type InstructionsFor<Shape> = { of(context: Context<Shape>): Awaitable<Instructions> }['of'];
@@ -68,6 +64,7 @@ interface OwnSettings<Tools extends ToolSet, Shape> {
   description?: string;
   /** Required, unless the agent has `run`. */
   model?: LanguageModel;
+  output?: Output.Output;
   /** A function is asked before each model call. */
   instructions?: Instructions | InstructionsFor<Shape> | Prompt<Record<never, never>>;
   /** Those that `context.prompt` may render, and an operator override. */

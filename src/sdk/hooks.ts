@@ -9,6 +9,7 @@ import type {
 } from 'ai';
 import type { TurnError } from '../protocol/chat-responses.js';
 import type { Usage } from '../protocol/usage.js';
+import type { LoopState } from './ai-versions.js';
 import type { Context } from './context.js';
 import type { ActionOf, AgentShape, MessageOf } from './inference.js';
 
@@ -71,7 +72,7 @@ export interface Hooks<Tools extends ToolSet = ToolSet, Shape = AgentShape> {
     context: Context<Shape>,
   ): Awaitable<ModelMessage[]>;
   prepareStep?(
-    event: Parameters<PrepareStepFunction<Tools>>[0],
+    event: Omit<Parameters<PrepareStepFunction<Tools>>[0], LoopState>,
     context: Context<Shape>,
   ): Awaitable<PrepareStepResult<Tools>>;
   /** After a model call and its tools. */

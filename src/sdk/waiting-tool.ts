@@ -1,5 +1,6 @@
-import type { FlexibleSchema, Tool, ToolExecutionOptions } from 'ai';
+import type { FlexibleSchema, Tool } from 'ai';
 import type { StillWaiting } from '../protocol/still-waiting.js';
+import type { ExecutionOptions } from './ai-versions.js';
 import type { Awaitable } from './hooks.js';
 import type { Wait } from './wait.js';
 import type { OpenHook, Webhook, WebhookRequest } from './webhooks.js';
@@ -25,7 +26,7 @@ export type WaitEvent<Payload = unknown> =
 
 /** `toolContext` reads it as it does the second argument of `execute`. */
 export interface ResumeOptions<Input = unknown, Data = unknown> extends Omit<
-  ToolExecutionOptions,
+  ExecutionOptions,
   'messages'
 > {
   input: Input;
@@ -57,7 +58,7 @@ export type WaitingToolSettings<Input, First, Later> = Pick<
 > &
   NoInfer<Pick<Tool<Input, Exclude<First | Later, Wait>>, 'needsApproval' | 'toModelOutput'>> & {
     inputSchema: FlexibleSchema<Input>;
-    execute(input: Input, options: ToolExecutionOptions): Awaitable<First>;
+    execute(input: Input, options: ExecutionOptions): Awaitable<First>;
   } & Resumable<Input, DataIn<First>, PayloadIn<First>, Later>;
 
 /** The AI SDK's `tool()`, with the types of `resume` and `cancel`. */

@@ -38,7 +38,9 @@ async function profileOf(definition: Definition): Promise<AgentProfile> {
     toolDetails: await Promise.all(
       tools.map(async ([name, tool]) => ({
         name,
-        description: tool.description?.slice(0, MAX_TOOL_CHARS) ?? null,
+        // From `ai` 7 on, it may be a function.
+        description:
+          typeof tool.description === 'string' ? tool.description.slice(0, MAX_TOOL_CHARS) : null,
         inputSchema: await schemaTextOf(tool),
         approval: approvalOf(agent?.needsApproval?.[name] ?? tool.needsApproval),
       })),

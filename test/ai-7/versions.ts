@@ -9,7 +9,7 @@ describe('this run', () => {
   });
 
   it('has ai 7, for the package and for the tests', () => {
-    for (const file of ['dist/sdk/index.js', 'test/support/agents.ts'])
+    for (const file of ['dist/sdk/index.js', 'test/support/ai-version.ts'])
       assert.match(createRequire(packageFile(file))('ai/package.json').version, /^7\./);
   });
 });

@@ -10,6 +10,7 @@ import {
   rmSync,
   writeFileSync,
 } from 'node:fs';
+import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { packageFile } from '../../src/cli/package-files.js';
@@ -67,7 +68,7 @@ describe('the manual', () => {
     };
     writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify({ compilerOptions }));
     const tsc = promisify(execFile)(process.execPath, [
-      packageFile('node_modules/typescript/bin/tsc'),
+      createRequire(import.meta.url).resolve('typescript/bin/tsc'),
       '-p',
       folder,
     ]);

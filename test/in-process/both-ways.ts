@@ -1,4 +1,5 @@
 import type { Agent, AgentCallParameters, StepResult, ToolSet } from 'ai';
+import { AI_MAJOR } from '../support/ai-version.js';
 
 type Call = AgentCallParameters<never, ToolSet>;
 
@@ -26,7 +27,10 @@ export function bothWays(title: string, tests: (run: Run) => void): void {
             return part.type === 'tool-result' ? [part.output] : [];
           });
         const { text, response } = steps.at(-1)!;
-        return { text, steps, messages: response.messages, results };
+        // From `ai` 7 on, a step no longer repeats the messages of those before.
+        const messages =
+          AI_MAJOR > 6 ? steps.flatMap((step) => step.response.messages) : response.messages;
+        return { text, steps, messages, results };
       }));
 }
 

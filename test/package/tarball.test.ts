@@ -68,7 +68,7 @@ describe('the tarball, installed in another folder', function () {
     return succeed(box, process.execPath, '--input-type=module', '--eval', imports);
   });
 
-  it('has types that need no package but its own dependencies', async () => {
+  it('has types that need no optional peer, but for that of the test kit', async () => {
     box.write('all.mts', ENTRIES.map((entry, n) => `export * as e${n} from '${entry}';`).join(''));
     const flags = ['--strict', '--noEmit', '--module', 'nodenext', '--types', 'node'];
     const tsc = box.run(tool('tsc'), [...flags, 'all.mts']);
@@ -76,7 +76,8 @@ describe('the tarball, installed in another folder', function () {
     // Faults within other packages' declarations are theirs.
     const faults = tsc.output
       .split('\n')
-      .filter((line) => /^(?!node_modules\/(?!everturn\/))\S/.test(line));
+      .filter((line) => /^(?!node_modules\/(?!everturn\/))\S/.test(line))
+.filter((line) => !/dist\/testing\/.*module '@temporalio\/testing'/.test(line));
     assert.deepEqual(faults, []);
   });
 

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { Chat } from '@ai-sdk/react';
 import { DefaultChatTransport, type UIMessage, type UIMessageChunk } from 'ai';
 import type { HistoryPage, ReplyMetadata, UsagePage } from '../../src/protocol/chat-responses.js';
+import { asClientHas } from './ai-version.js';
 import { until } from './until.js';
 
 interface Address {
@@ -137,7 +138,8 @@ export class TestChat extends Chat<UIMessage> {
   /** This tab, the given others and the stored history hold the same messages. */
   async assertViewsAgree(...others: TestChat[]) {
     const stored = await this.settled();
-    for (const tab of [this, ...others]) assert.deepEqual(plain(tab.messages), stored);
+    for (const tab of [this, ...others])
+      assert.deepEqual(asClientHas(plain(tab.messages)), asClientHas(stored));
   }
 
   private async request<Body>(
