@@ -76,7 +76,7 @@ export async function asAttempt<Request extends StepRequest, Result>(
   const heartbeat = setInterval(() => context.heartbeat(), heartbeatTimeoutMs / 5);
 
   try {
-    return await work({
+    const working = work({
       runtime,
       // Temporal's clock orders attempts across retries, activities and runs, and a frozen worker
       // cannot get itself a newer time by waking late.
@@ -90,6 +90,7 @@ export async function asAttempt<Request extends StepRequest, Result>(
       abandoned: abandoned.signal,
       persist: (call) => persist(call, log),
     });
+    return await (runtime.metrics?.activity(working) ?? working);
   } catch (error) {
     throw withoutContent(error, log);
   } finally {

@@ -19,6 +19,7 @@ export class ModelTimeoutError extends Error {
 
 export interface ModelObserver {
   tap(model: LanguageModel): LanguageModel;
+  within<Result>(work: () => Result): Result;
   onChunk(chunk: UIMessageChunk): void;
   end(result: ModelResult): void;
 }
@@ -38,6 +39,7 @@ export interface ModelCall {
 export async function callModel(call: ModelCall, observer?: ModelObserver): Promise<ModelResult> {
   const result = await streamModel({
     ...call,
+    start: observer ? (signal) => observer.within(() => call.start(signal)) : call.start,
     onChunk: (chunk) => {
       call.onChunk(chunk);
       observer?.onChunk(chunk);

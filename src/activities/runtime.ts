@@ -9,6 +9,8 @@ import type { Services } from '../storage/services.js';
 import type { SessionWorkflows } from '../storage/session-workflows.js';
 import type { StopListener } from '../storage/stop-notices.js';
 import type { Recorder } from '../telemetry/recorder.js';
+import type { Tracing } from '../telemetry/tracing.js';
+import type { WorkerMetrics } from '../telemetry/worker-metrics.js';
 import type { Capacity } from './gate/capacity.js';
 import type { TurnLoader } from './turn-loader.js';
 
@@ -24,6 +26,9 @@ export interface Runtime {
   workflows: SessionWorkflows;
   turns: TurnLoader;
   recorder: Recorder;
+  tracing: Tracing;
+  traceContent: boolean;
+  metrics: WorkerMetrics | undefined;
   onStop: StopListener;
   outRetentionMs: number;
   agentAbsenceMs: number;

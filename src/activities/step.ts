@@ -16,6 +16,8 @@ import { publishTurn } from './publish-turn.js';
 import { agentOf } from './runtime.js';
 import { DONE } from './side-turns.js';
 import { failWithoutReply } from './turn-failure.js';
+import { addOrigin, inTurnTrace, needsOrigin } from './watch/turn-trace.js';
+import type { Watched } from './watch/turn-span.js';
 import { firstTextIn, reportTurn } from './watch/turn-watch.js';
 
 const TRIES_AFTER_OWN_FAULT = 3;
@@ -33,6 +35,12 @@ export async function runStep(attempt: Attempt): Promise<StepVerdict> {
   if (!record || !session) return { done: true, endsSession: true };
   if (!record.outcome && record.segmentCount !== claim.step) return callsToRun(record);
 
+  const turn = { attempt, session, record };
+  if (needsOrigin(turn)) await addOrigin(turn);
+  return inTurnTrace(turn, () => runClaimedStep(turn));
+}
+
+async function runClaimedStep({ attempt, session, record }: Watched): Promise<StepVerdict> {
   const { committed, ending } = record.outcome
     ? { committed: record, ending: [] }
     : await advance(attempt, session, record);
@@ -41,7 +49,7 @@ export async function runStep(attempt: Attempt): Promise<StepVerdict> {
   reportTurn({ attempt, session, record: committed });
   return {
     done: true,
-    turnTimeoutMs: runtime.definitions.get(session.agentId)?.turnTimeout,
+    turnTimeoutMs: attempt.runtime.definitions.get(session.agentId)?.turnTimeout,
     ...committed.run,
     endsSession: record.kind === 'close' || undefined,
   };

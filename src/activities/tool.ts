@@ -39,6 +39,7 @@ import { replyOf, type LoadedTurn } from './turn-loader.js';
 import { attendWait } from './waits/attend.js';
 import { beginWait } from './waits/begin.js';
 import { watchCommand, watchTool } from './watch/tool-watch.js';
+import { inTurnTrace } from './watch/turn-trace.js';
 
 const BEHIND_A_WAIT = 'The tool did not run, because a call ahead of it is still waiting.';
 
@@ -62,7 +63,16 @@ export async function runTool(attempt: ToolAttempt): Promise<ToolWait | void> {
   );
   const state = openState(attempt, record);
   if (!record || !session || !state) return;
+  return inTurnTrace({ attempt, session, record }, () => runOpenCall(attempt, session, record, state));
+}
 
+async function runOpenCall(
+  attempt: ToolAttempt,
+  session: SessionRecord,
+  record: TurnRecord,
+  state: TurnRecord['calls'][number],
+): Promise<ToolWait | void> {
+  const { runtime, claim, persist } = attempt;
   const turn = await persist(() => runtime.turns.load(session, record));
   const stored = turn.segments.at(-1)!.calls[claim.call]!;
   const agent = agentOf(runtime, session);
@@ -179,10 +189,11 @@ async function run(
         waiting,
       },
     );
-    const end = await watchTool(call, begun.attempt, () =>
+    const input = reply.toolInStep(toolCallId)?.input;
+    const end = await watchTool(call, { agent: prepared.agent, tries: begun.attempt, input }, () =>
       executeTool(tool, {
         toolCallId,
-        input: reply.toolInStep(toolCallId)?.input,
+        input,
         rawInput: call.rawInput,
         messages,
         authorContext: authorContextOf(prepared.agent, view),

@@ -100,3 +100,8 @@ export function branchFor(
 export function asUserMessage({ id, parts, metadata }: UIMessage): UIMessage {
   return { id, role: 'user', parts, ...(metadata !== undefined && { metadata }) };
 }
+
+/** Someone waits for such a turn, so it is counted and traced. The others are housekeeping. */
+export function isAwaited(kind: TurnKind): boolean {
+  return kind === 'message' || kind === 'answers' || kind === 'action' || kind === 'raw';
+}

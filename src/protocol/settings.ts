@@ -26,6 +26,8 @@ export interface ServiceSettings {
   outTtlMs: number;
   /** How long MongoDB keeps a chat's `.out` records. The messages stay for good. */
   outRetentionMs: number;
+  /** The credential for `/metrics`. Empty: no metrics are kept or served. */
+  metricsToken: string;
 }
 
 export interface ApiSettings extends ServiceSettings {
@@ -75,6 +77,12 @@ export interface WorkerSettings extends ServiceSettings {
   tenantTurnLimits: string;
   /** A session that nothing has happened in for this many days is deleted. 0 keeps it. */
   sessionRetentionDays: number;
+  /** Whether spans hold messages, tools' inputs and outputs, and the text of errors. */
+  traceContent: boolean;
+  /** The port for health checks and metrics. 0 picks a free one, and null opens none. */
+  workerPort: number | null;
+  /** The address that `workerPort` is on. */
+  host: string;
 }
 
 export const DEFAULT_SETTINGS = {
@@ -120,6 +128,9 @@ export const DEFAULT_SETTINGS = {
   tenantMaxConcurrentTurns: 0,
   tenantTurnLimits: '',
   sessionRetentionDays: 0,
+  metricsToken: '',
+  traceContent: false,
+  workerPort: null,
 } as const satisfies ApiSettings & WorkerSettings;
 
 export const MIN_SECRET_KEY_LENGTH = 24;

@@ -133,6 +133,7 @@ export type NewInput = Pick<InputDocument, 'keys' | 'body' | 'kind' | 'stops'> &
     | 'steer'
     | 'resent'
     | 'waitId'
+    | 'trace'
   >;
 
 /** False when another record took its number or one of its keys. */

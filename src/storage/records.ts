@@ -156,6 +156,7 @@ export interface TurnRecord extends InputDocument {
   endedAt?: Date;
   /** It is in the sums over all turns. */
   counted?: true;
+  trace?: TraceOrigin;
   /** The fence of the newest step attempt. */
   fence: number;
   /** Commits so far. Each holds one segment of the turn's `.out` records. */
@@ -206,6 +207,15 @@ export interface TurnRecord extends InputDocument {
   run?: Pick<TurnEnd, 'turnTimeoutMs' | 'endsRun'>;
   /** The app has the turn's content, and Everturn's copy goes at this time. */
   eraseAt?: Date;
+}
+
+/** The span that a turn's trace goes on from. */
+export interface TraceOrigin {
+  traceId: string;
+  spanId: string;
+  traceFlags: number;
+  /** As in the `tracestate` header. */
+  state: string;
 }
 
 export interface JournalRecord {

@@ -3,7 +3,8 @@ import { piecesOf, sentRequest, type CallOptions } from '../../telemetry/sent-re
 import type { ModelObserver, ModelResult } from '../model-call.js';
 import type { ClaimedTurn } from '../open-turn.js';
 import { modelNames, stepRecord } from '../step-usage.js';
-import { keepsContent, statusOfAborted, TurnSpan } from './turn-span.js';
+import { ModelTrace } from './model-trace.js';
+import { keepsContent, statusOfAborted, tracesContent, TurnSpan } from './turn-span.js';
 
 type Model = Exclude<LanguageModel, string>;
 
@@ -12,6 +13,7 @@ const callCounts = new WeakMap<object, number>();
 /** Puts one model call on its turn's timeline. */
 export class ModelWatch implements ModelObserver {
   private readonly span: TurnSpan;
+  private readonly trace: ModelTrace | undefined;
   private firstTextAt: Date | undefined;
   private sent: { model: Model; options: CallOptions } | undefined;
   private isShown = false;
@@ -37,6 +39,12 @@ export class ModelWatch implements ModelObserver {
       this.keepRequest();
       return { firstTextAt: this.firstTextAt };
     });
+    const traced = this.span.trace?.span;
+    if (traced?.isRecording()) this.trace = new ModelTrace(traced, model, tracesContent(turn));
+  }
+
+  within<Result>(work: () => Result): Result {
+    return this.span.within(work);
   }
 
   /** The same model, which tells what it is sent. */
@@ -49,7 +57,10 @@ export class ModelWatch implements ModelObserver {
         const value: unknown = Reflect.get(model, name);
         if (typeof value !== 'function' || name === 'constructor') return value;
         return (...args: unknown[]): unknown => {
-          if (name === 'doStream') this.sent = { model, options: args[0] as CallOptions };
+          if (name === 'doStream') {
+ this.sent = { model, options: args[0] as CallOptions };
+ this.trace?.onRequest(model, this.sent.options);
+}
           if (this.isShown) this.keepRequest();
           return Reflect.apply(value, model, args);
         };
@@ -58,6 +69,7 @@ export class ModelWatch implements ModelObserver {
   }
 
   onChunk(chunk: UIMessageChunk): void {
+    this.trace?.onChunk(chunk);
     if (this.firstTextAt || chunk.type !== 'text-delta' || this.purpose !== 'step') return;
     this.firstTextAt = new Date();
     if (this.isShown) this.span.note({ firstTextAt: this.firstTextAt });
@@ -66,6 +78,7 @@ export class ModelWatch implements ModelObserver {
   end(result: ModelResult): void {
     const { usage } = stepRecord(this.model, result, 0);
     const status = result.status === 'aborted' ? statusOfAborted(this.turn.attempt) : undefined;
+    this.trace?.onResult(result);
     this.span.end({
       status: status ?? (result.status === 'finished' ? 'ok' : 'failed'),
       error: 'error' in result ? result.error : undefined,

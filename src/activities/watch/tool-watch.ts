@@ -1,9 +1,12 @@
 import type { ToolWait } from '../../protocol/workflow.js';
+import type { Agent } from '../../sdk/define-agent.js';
+import { planOf } from '../../sdk/wait.js';
 import { childOf, type WaitRecord } from '../../storage/waits.js';
+import { valueJson } from '../../telemetry/gen-ai-content.js';
 import { timedOut } from '../interruptions.js';
 import type { ExecutionEnd } from '../tool-execution.js';
 import type { OpenCall } from '../tool.js';
-import { statusOfAborted, TurnSpan, type SpanFacts } from './turn-span.js';
+import { statusOfAborted, tracesContent, TurnSpan, type SpanFacts } from './turn-span.js';
 
 function factsOf({ record, toolName, toolCallId }: OpenCall): Omit<SpanFacts, 'id'> {
   // Approved calls run ahead of their turn's first step.
@@ -18,13 +21,20 @@ function idOf(prefix: string, { attempt: { claim } }: OpenCall): string {
 /** Puts one try at a tool's `execute` on its turn's timeline. */
 export async function watchTool(
   call: OpenCall,
-  tries: number,
+  { agent, tries, input }: { agent: Agent; tries: number; input: unknown },
   execute: () => Promise<ExecutionEnd>,
 ): Promise<ExecutionEnd> {
   const { attempt, policy } = call;
   const id = `${idOf('tool', call)}-${attempt.claim.fence}`;
-  const span = new TurnSpan(call, { ...factsOf(call), id, attempt: tries });
-  const end = await execute();
+  const span = new TurnSpan({ ...call, agent }, { ...factsOf(call), id, attempt: tries });
+  const end = await span.within(execute);
+  if (span.trace?.span.isRecording() && tracesContent(call)) {
+    const { value } = 'output' in end ? end.output : {};
+    span.trace.span.setAttributes({
+      'gen_ai.tool.call.arguments': valueJson(input),
+      'gen_ai.tool.call.result': planOf(value) ? undefined : valueJson(value),
+    });
+  }
   const status = 'output' in end ? 'ok' : statusOfAborted(attempt);
   const error = 'error' in end ? end.error : timedOut(policy.timeoutMs);
   span.end(status ? { status } : { status: 'failed', error });

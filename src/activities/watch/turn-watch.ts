@@ -1,11 +1,9 @@
-import type { TurnKind } from '../../protocol/input.js';
+import { isAwaited } from '../../protocol/input.js';
 import type { OutRecord } from '../../protocol/out.js';
 import { addToStats, markCounted } from '../../storage/stats.js';
 import { usageOf } from '../../storage/turns.js';
 import type { Watched } from './turn-span.js';
-
-/** The others are housekeeping, which no user waits for. */
-const COUNTED: TurnKind[] = ['message', 'answers', 'action', 'raw'];
+import { traceEndedTurn } from './turn-trace.js';
 
 export function firstTextIn(records: OutRecord[]): Date | undefined {
   const first = records.find(
@@ -16,18 +14,23 @@ export function firstTextIn(records: OutRecord[]): Date | undefined {
   return first && new Date(first.at);
 }
 
-/** Counts a turn that has ended, unless another attempt has. */
+/** Counts, traces and logs a turn that has ended, unless another attempt has. */
 export function reportTurn({ attempt, session, record }: Watched): void {
-  const { db, recorder } = attempt.runtime;
+  const { db, recorder, metrics } = attempt.runtime;
   const { kind, skipped, outcome, createdAt, firstTextAt, endedAt = new Date() } = record;
-  if (skipped || !COUNTED.includes(kind)) return;
+  if (skipped || !isAwaited(kind)) return;
   recorder.record(attempt.log, async () => {
     if (!(await markCounted(db, record))) return;
     // A sub-agent's turns count their own tokens.
     const { inputTokens, outputTokens } = usageOf({ ...record, childUsage: {} });
+    const { agentId } = session;
+    traceEndedTurn({ attempt, session, record });
+    metrics?.turn(agentId, record);
+    const ms = +endedAt - +createdAt;
+    attempt.log.info({ agentId, status: outcome?.status, ms, inputTokens, outputTokens }, 'turn ended');
     await addToStats(db, {
       tenant: session.tenant,
-      agentId: session.agentId,
+      agentId,
       endedAt,
       failed: outcome?.status === 'failed' ? 1 : 0,
       inputTokens: inputTokens ?? 0,

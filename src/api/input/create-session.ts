@@ -19,6 +19,7 @@ import type { Caller } from '../access/caller.js';
 import { tooLarge } from '../body.js';
 import type { ApiContext } from '../context.js';
 import { closedError } from '../sessions.js';
+import { traceInput } from '../telemetry.js';
 import type { AgentDirectory } from './agent-directory.js';
 import { readPayload } from './chat-record.js';
 import { beginWith, checkedHistory, storeHistory } from './imported-history.js';
@@ -150,6 +151,7 @@ function prefill(
       { seq: -2, turnCount: 0 },
       {
         ...turn,
+        ...traceInput(session, 0, opening.kind),
         body: await storeContent(db, session, record),
         claimsJson: token?.claims && JSON.stringify(token.claims),
       },

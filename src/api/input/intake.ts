@@ -27,6 +27,7 @@ import { findTurn } from '../../storage/turns.js';
 import { givesWay } from '../../storage/waiting-calls.js';
 import type { ApiContext } from '../context.js';
 import { closedError } from '../sessions.js';
+import { traceInput } from '../telemetry.js';
 import type { AgentDirectory } from './agent-directory.js';
 import { KeyedQueue } from '../../storage/keyed-queue.js';
 import { serverOnlyError } from './messages.js';
@@ -187,7 +188,8 @@ export class Intake {
       );
     }
     const body = await storeText(db, session, text);
-    if (!(await appendInput(db, session, last, { ...input, body }))) {
+    const traced = traceInput(session, last.turnCount, input.kind);
+    if (!(await appendInput(db, session, last, { ...input, ...traced, body }))) {
       await discardContent(db, body);
       return undefined;
     }

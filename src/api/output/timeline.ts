@@ -42,6 +42,8 @@ function turnTimeline(record: TurnRecord, spans: SpanRecord[]): TurnTimeline {
     firstTextAt: firstTextAt?.toISOString() ?? null,
     endedAt: endedAt?.toISOString() ?? null,
     usage: usageOf(record),
+    // The lowest bit says that it was sampled.
+    traceId: record.trace && record.trace.traceFlags & 1 ? record.trace.traceId : undefined,
     spans: spans.map((span) => spanView(span, record, spans)),
   };
 }
