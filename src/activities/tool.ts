@@ -63,7 +63,9 @@ export async function runTool(attempt: ToolAttempt): Promise<ToolWait | void> {
   );
   const state = openState(attempt, record);
   if (!record || !session || !state) return;
-  return inTurnTrace({ attempt, session, record }, () => runOpenCall(attempt, session, record, state));
+  return inTurnTrace({ attempt, session, record }, () =>
+    runOpenCall(attempt, session, record, state),
+  );
 }
 
 async function runOpenCall(

@@ -19,6 +19,7 @@ import { controlRoutes } from './routes/control-routes.js';
 import { healthRoutes } from './routes/health-routes.js';
 import { installationRoutes } from './routes/installation-routes.js';
 import { logRoutes } from './routes/log-routes.js';
+import { metricsRoutes } from './routes/metrics-routes.js';
 import { overviewRoutes } from './routes/overview-routes.js';
 import { promptRoutes } from './routes/prompt-routes.js';
 import { recordRoutes } from './routes/record-routes.js';
@@ -28,6 +29,7 @@ import { sessionRoutes } from './routes/session-routes.js';
 import { threadRoutes } from './routes/thread-routes.js';
 import { timelineRoutes } from './routes/timeline-routes.js';
 import { waitRoutes } from './routes/wait-routes.js';
+import { watchRequests } from './telemetry.js';
 import { serveWebhooks } from './webhook.js';
 
 export function createApp(context: ApiContext): { app: Express; routes: Route[] } {
@@ -37,6 +39,7 @@ export function createApp(context: ApiContext): { app: Express; routes: Route[] 
   const throttle = new Throttle(context);
   const routes = [
     ...healthRoutes(context),
+    ...metricsRoutes(context),
     ...installationRoutes(agents),
     ...overviewRoutes(context, agents),
     ...sessionRoutes(context, agents, intake),
@@ -59,6 +62,7 @@ export function createApp(context: ApiContext): { app: Express; routes: Route[] 
   const mount = (route: Route): void => {
     app[route.method](route.path, handlerOf(route, context, throttle));
   };
+  app.use(watchRequests(context.telemetry));
   app.use(allowOrigins(context.host?.allowedOrigins), (_req, _res, next) => {
     if (!context.host?.closing.aborted) return next();
     throw new RequestError('service_unavailable', 'The API has closed. Send the request again.');

@@ -4,12 +4,14 @@ import type { ApiSettings } from '../protocol/settings.js';
 import type { Services } from '../storage/services.js';
 import type { Caller } from './access/caller.js';
 import type { Keyring } from './access/keyring.js';
+import type { ApiTelemetry } from './telemetry.js';
 
 export interface ApiContext {
   services: Services;
   settings: ApiSettings;
   keys: Keyring;
   log: Logger;
+  telemetry: ApiTelemetry;
   /** Set when the API is part of an app's own server. */
   host?: Host;
 }

@@ -1,4 +1,4 @@
-import type { ErrorRequestHandler } from 'express';
+import type { ErrorRequestHandler, Request, Response } from 'express';
 import type { Logger } from 'pino';
 import type { ErrorBody } from '../protocol/chat-responses.js';
 import { ERROR_STATUS, RequestError } from '../protocol/errors.js';
@@ -10,7 +10,7 @@ import type { ApiContext } from './context.js';
 export function answerError({ log }: ApiContext): ErrorRequestHandler {
   // eslint-disable-next-line @typescript-eslint/no-unused-vars -- Express knows it by its four parameters
   return (error: unknown, req, res, _next) => {
-    const { code, message, details } = asRequestError(error, log);
+    const { code, message, details } = asRequestError(error, () => log.child(namesIn(req, res)));
     if (res.headersSent) return void res.destroy();
     const status = ERROR_STATUS[code];
     const { closedReason, retryAfterMs = 1_000 } = details;
@@ -25,21 +25,26 @@ export function answerError({ log }: ApiContext): ErrorRequestHandler {
   };
 }
 
-function asRequestError(error: unknown, log: Logger): RequestError {
+function namesIn({ method, route }: Request, res: Response): object {
+  const { path } = (route ?? {}) as { path?: string };
+  return { route: path && `${method} ${path}`, session: res.locals.session as unknown };
+}
+
+function asRequestError(error: unknown, log: () => Logger): RequestError {
   if (error instanceof RequestError) return error;
   if (error instanceof URIError)
     return new RequestError('invalid_request', 'path: is not valid percent-encoding');
 
   const outage = asOutage(error);
   if (outage) {
-    log.warn({ err: outage }, 'request refused');
+    log().warn({ err: outage }, 'request refused');
     return new RequestError(
       'service_unavailable',
       `${outage.message} It is safe to send the same request again.`,
     );
   }
   const errorId = newId('err');
-  log.error({ err: error, errorId }, 'request failed');
+  log().error({ err: error, errorId }, 'request failed');
   return new RequestError(
     'internal_error',
     `Everturn failed. The API's log has the cause under ${errorId}.`,

@@ -8,6 +8,7 @@ import { Services, waitForService } from '../storage/services.js';
 import type { Keyring } from './access/keyring.js';
 import { createApp } from './app.js';
 import type { ApiContext } from './context.js';
+import { apiTelemetry } from './telemetry.js';
 
 /** Longer than the 60 s of common load balancers, which would otherwise reuse a closed socket. */
 const KEEP_ALIVE_MS = 65_000;
@@ -32,7 +33,7 @@ export async function startApi(
 
   const services = new Services(settings);
   const closing = new AbortController();
-  const context = { services, settings, keys, log };
+  const context = { services, settings, keys, log, telemetry: apiTelemetry(settings, services) };
   server.on('request', createApp(context).app);
 
   const { address, port } = server.address() as AddressInfo;
@@ -51,17 +52,18 @@ export async function startApi(
       const cut = setTimeout(() => server.closeAllConnections(), CLOSE_GRACE_MS);
       await new Promise((resolve) => server.close(resolve));
       clearTimeout(cut);
-      await services.close();
+      await Promise.all([services.close(), context.telemetry.tracing.close()]);
     },
   };
 }
 
 /** Waits for the services, and tells workers the address for webhooks if one is known. */
 export async function prepareApi(
-  { services, settings, log }: ApiContext,
+  { services, settings, log, telemetry }: ApiContext,
   signal: AbortSignal,
   ownUrl?: string,
 ): Promise<void> {
+  await telemetry.tracing.start({ serviceName: 'everturn-api' }, log);
   await services.prepare(log, signal);
   const url = settings.publicUrl.replace(/\/$/, '') || ownUrl;
   if (!url) return;

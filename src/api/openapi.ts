@@ -49,6 +49,7 @@ function describeApi(routes: Route[]): object {
       schemas: { Error: jsonSchemaOf(errorBodySchema) },
       securitySchemes: {
         secretKey: { type: 'http', scheme: 'bearer' },
+        metricsToken: { type: 'http', scheme: 'bearer' },
         token: { type: 'http', scheme: 'bearer', bearerFormat: 'JWT' },
       },
     },
@@ -60,6 +61,7 @@ function operationOf({
   summary,
   path,
   access,
+  ownCredential,
   query,
   headers,
   body,
@@ -80,7 +82,7 @@ function operationOf({
   return {
     operationId: name,
     summary,
-    security: securityOf(access),
+    security: ownCredential ? [{ [ownCredential]: [] }] : securityOf(access),
     parameters: [...inPath, ...parametersOf(query, 'query'), ...parametersOf(headers, 'header')],
     requestBody: body && { required: !body.safeParse({}).success, content: contentOf(body) },
     responses: {

@@ -21,6 +21,8 @@ export interface Route<
   summary: string;
   /** With a list, a token will do if it allows all of that for the session that is named. */
   access: 'open' | 'key' | Need[];
+  /** Of an open route that checks a credential of its own. */
+  ownCredential?: 'metricsToken';
   query?: Query;
   headers?: Headers;
   body?: Body;
@@ -111,6 +113,8 @@ export function handlerOf(route: Route, context: ApiContext, throttle: Throttle)
   return async (req, res) => {
     const call = new Call(route, context, throttle, req, res);
     const { access } = route;
+    // For the log: Express takes the parameters away before an error's handler runs.
+    res.locals.session = req.params.session ?? req.params.chat;
     if (access !== 'open' && call.caller.token) {
       if (access === 'key') {
         const rest = call.caller.user ? "or a user whose `access` is 'all'" : 'not a token';

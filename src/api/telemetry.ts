@@ -3,7 +3,6 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import {
   context,
   defaultTextMapGetter,
-
   SpanKind,
   SpanStatusCode,
   trace,
@@ -35,14 +34,14 @@ export function apiTelemetry({ metricsToken }: ApiSettings, services: Services):
   return { tracing: new Tracing(), metrics };
 }
 
-export function watchRequests(telemetry: ApiTelemetry | undefined): RequestHandler {
+export function watchRequests({ tracing, metrics }: ApiTelemetry): RequestHandler {
   return (req, res, next) => {
     // An app's own route may have matched on the way here.
     const appsRoute: unknown = req.route;
-    telemetry?.metrics?.watch(res, () =>
+    metrics?.watch(res, () =>
       req.route === appsRoute ? '(other)' : `${req.method} ${routePath(req)}`,
     );
-    const tracer = telemetry?.tracing.tracer;
+    const { tracer } = tracing;
     if (!tracer) return next();
     const arrival = { startTime: new Date(), active: context.active() };
     let span: Span | undefined;
@@ -93,7 +92,9 @@ function startSpan(
   const end = (): void => {
     if (res.headersSent) span.setAttribute('http.response.status_code', res.statusCode);
     if (res.statusCode >= 500)
-      span.setStatus({ code: SpanStatusCode.ERROR }).setAttribute('error.type', `${res.statusCode}`);
+      span
+        .setStatus({ code: SpanStatusCode.ERROR })
+        .setAttribute('error.type', `${res.statusCode}`);
     span.end();
   };
   // The caller then still sets its attributes.

@@ -1,5 +1,13 @@
+import { createRequire } from 'node:module';
 import { pino, type LevelWithSilent, type Logger, type LoggerOptions } from 'pino';
+import type { build } from 'pino-pretty';
 import { hidePasswords } from './hide-passwords.js';
+
+export interface LogSettings {
+  logLevel: LevelWithSilent;
+  /** Empty leaves it to the command. */
+  logFormat: 'json' | 'pretty' | '';
+}
 
 function optionsOf(level: LevelWithSilent): LoggerOptions {
   return {
@@ -10,17 +18,13 @@ function optionsOf(level: LevelWithSilent): LoggerOptions {
   };
 }
 
-export function jsonLogger(level: LevelWithSilent): Logger {
-  return pino(optionsOf(level));
-}
-
 /** JSON lines on stdout, or lines for people. */
-export async function createLogger(
-  level: LevelWithSilent,
-  pretty: boolean = process.stdout.isTTY,
-): Promise<Logger> {
-  if (!pretty) return jsonLogger(level);
-  const { default: prettify } = await import('pino-pretty');
+export function createLogger(
+  { logLevel: level, logFormat }: LogSettings,
+  usually: 'json' | 'pretty' = process.stdout.isTTY ? 'pretty' : 'json',
+): Logger {
+  if ((logFormat || usually) === 'json') return pino(optionsOf(level));
+  const prettify = createRequire(import.meta.url)('pino-pretty') as typeof build;
   return pino(
     optionsOf(level),
     prettify({

@@ -1,4 +1,3 @@
-import type { LevelWithSilent } from 'pino';
 import { z } from 'zod';
 import { SetupError } from '../protocol/errors.js';
 import { MAX_TIMER_MS } from '../protocol/limits.js';
@@ -12,8 +11,9 @@ import {
 } from '../protocol/settings.js';
 import { redisTlsOptions, temporalConnectionOptions } from '../storage/tls-settings.js';
 import { parseTenantLimits } from '../protocol/tenant-limits.js';
+import type { LogSettings } from './logger.js';
 
-type Settings = ApiSettings & WorkerSettings & { logLevel: LevelWithSilent };
+type Settings = ApiSettings & WorkerSettings & LogSettings;
 type Key = keyof Settings;
 
 /** Command-line flags, which win over the environment. */
@@ -55,7 +55,20 @@ function pem(name: string): Rule<string> {
   return { variable: `TEMPORAL_TLS_${name}`, schema: z.string(), expected: 'text', secret: true };
 }
 
-const COMMON_RULES: Rules<ServiceSettings & Pick<Settings, 'logLevel'>> = {
+export const KEY_RULE: Rule<string> = {
+  ...text(
+    new RegExp(`^[!-~]{${MIN_SECRET_KEY_LENGTH},}$`),
+    `at least ${MIN_SECRET_KEY_LENGTH} characters long, in ASCII without spaces (\`openssl rand -hex 32\` makes one)`,
+  ),
+  secret: true,
+};
+
+const HOST_RULE: Rule<string> = {
+  schema: z.union([z.ipv6(), z.string().regex(/^[\w.-]+$/)]),
+  expected: 'a host name or an IP address, such as 0.0.0.0',
+};
+
+const COMMON_RULES: Rules<ServiceSettings & LogSettings> = {
   temporalAddress: {
     variable: 'TEMPORAL_ADDRESS',
     schema: z.string().refine((value) => !/[\s/@]/.test(value) && URL.canParse(`tcp://${value}`)),
@@ -103,18 +116,18 @@ const COMMON_RULES: Rules<ServiceSettings & Pick<Settings, 'logLevel'>> = {
   maxRunEvents: wholeNumber(10, MAX_RUN_EVENTS),
   outTtlMs: wholeNumber(1_000),
   outRetentionMs: wholeNumber(1_000, MAX_RETENTION_MS),
+  metricsToken: KEY_RULE,
+  logFormat: {
+    schema: z
+      .string()
+      .toLowerCase()
+      .pipe(z.enum(['json', 'pretty'])),
+    expected: 'json or pretty',
+  },
   logLevel: {
     schema: z.string().toLowerCase().pipe(z.enum(LOG_LEVELS)),
     expected: `one of ${LOG_LEVELS.join(', ')}`,
   },
-};
-
-export const KEY_RULE: Rule<string> = {
-  ...text(
-    new RegExp(`^[!-~]{${MIN_SECRET_KEY_LENGTH},}$`),
-    `at least ${MIN_SECRET_KEY_LENGTH} characters long, in ASCII without spaces (\`openssl rand -hex 32\` makes one)`,
-  ),
-  secret: true,
 };
 
 const API_RULES: Rules<Omit<ApiSettings, keyof ServiceSettings>> = {
@@ -129,10 +142,7 @@ const API_RULES: Rules<Omit<ApiSettings, keyof ServiceSettings>> = {
     schema: z.url({ protocol: /^https?$/ }),
     expected: 'a URL such as http://localhost:8233',
   },
-  host: {
-    schema: z.union([z.ipv6(), z.string().regex(/^[\w.-]+$/)]),
-    expected: 'a host name or an IP address, such as 0.0.0.0',
-  },
+  host: HOST_RULE,
   port: wholeNumber(0, 65_535),
   maxBodyBytes: wholeNumber(1_024),
   maxWaitingInputs: wholeNumber(1),
@@ -157,6 +167,9 @@ const WORKER_RULES: Rules<Omit<WorkerSettings, keyof ServiceSettings>> = {
     expected: 'a list such as acme=50,trial=2 that names each tenant once',
   },
   sessionRetentionDays: wholeNumber(0, 36_500),
+  traceContent: { schema: z.stringbool(), expected: 'true or false' },
+  workerPort: wholeNumber(0, 65_535),
+  host: HOST_RULE,
 };
 
 /** Each setting's environment variable, by the name that it has as an option. */
@@ -173,15 +186,13 @@ function variableOf(key: string, { variable }: Rule<unknown>): string {
 export function readApiSettings(
   env: NodeJS.ProcessEnv,
   flags: ListenFlags = {},
-): ApiSettings & Pick<Settings, 'logLevel'> {
+): ApiSettings & LogSettings {
   // Without a keys file, the secret key has no default.
   const defaults = env.EVERTURN_KEYS_FILE?.trim() ? {} : { secretKey: undefined };
   return read({ ...COMMON_RULES, ...API_RULES }, env, { flags, defaults });
 }
 
-export function readWorkerSettings(
-  env: NodeJS.ProcessEnv,
-): WorkerSettings & Pick<Settings, 'logLevel'> {
+export function readWorkerSettings(env: NodeJS.ProcessEnv): WorkerSettings & LogSettings {
   return read({ ...COMMON_RULES, ...WORKER_RULES }, env);
 }
 
@@ -196,7 +207,12 @@ function read<Fields extends Partial<Settings>>(
   env: NodeJS.ProcessEnv,
   { flags, defaults }: { flags?: Partial<Record<Key, string>>; defaults?: Partial<Settings> } = {},
 ): Fields {
-  const fallbacks: Partial<Settings> = { ...DEFAULT_SETTINGS, logLevel: 'info', ...defaults };
+  const fallbacks: Partial<Settings> = {
+    ...DEFAULT_SETTINGS,
+    logLevel: 'info',
+    logFormat: '',
+    ...defaults,
+  };
   const settings: Record<string, unknown> = {};
   const faults: string[] = [];
   for (const [key, rule] of Object.entries(rules) as [Key, Rule<unknown>][]) {
@@ -209,6 +225,11 @@ function read<Fields extends Partial<Settings>>(
     faults.push(`${flag ? `--${key}` : variable} must be ${rule.expected}${found}.`);
   }
   if ('redisUrl' in rules) faults.push(...connectionFaults(settings));
+  if (
+    settings.metricsToken &&
+    [settings.secretKey, settings.secondSecretKey].includes(settings.metricsToken)
+  )
+    faults.push('EVERTURN_METRICS_TOKEN must not be a secret key, which opens every session.');
   if (faults.length > 0) throw new SetupError(faults.join('\n'));
   return settings as Fields;
 }

@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { CLOSE_GRACE_MS, prepareApi } from '../api/index.js';
+import { apiTelemetry } from '../api/telemetry.js';
 import { loadKeys } from '../cli/keys.js';
 import { readApiSettings } from '../cli/settings.js';
 import { SetupError } from '../protocol/errors.js';
@@ -29,19 +30,19 @@ export function createApi<Req extends IncomingMessage = IncomingMessage>(
   const routerOptions = { authenticate, allowedOrigins, dashboard };
   checkRouterOptions(routerOptions);
   const settings = readOptions(readApiSettings, given, env);
-  const log = loggerOf(logger, settings.logLevel);
+  const log = loggerOf(logger, settings);
   const closing = new AbortController();
   const { signal } = closing;
   const keys = loadKeys(settings, log, signal);
   const services = new Services(settings);
-  const context = { services, settings, keys, log };
+  const context = { services, settings, keys, log, telemetry: apiTelemetry(settings, services) };
   const { router, answering } = createRouter(context, routerOptions, signal);
 
   let closed: Promise<void> | undefined;
   const close = async (): Promise<void> => {
     closing.abort();
     await finishOrBreak(answering);
-    await services.close();
+    await Promise.all([services.close(), context.telemetry.tracing.close()]);
   };
   const ready = prepareApi(context, signal).catch((error: unknown) => {
     throw signal.aborted ? closedEarly('API') : error;

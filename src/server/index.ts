@@ -5,3 +5,4 @@ export { keepRawBody } from './keep-raw-body.js';
 export type { SharedOptions } from './options.js';
 export type { ApiRouter } from './router.js';
 export { startWorker, type EmbeddedWorker, type WorkerOptions } from './worker.js';
+export { conversationSpanProcessor } from '../telemetry/conversation-processor.js';

@@ -1,10 +1,10 @@
-import { stdSerializers, type LevelWithSilent, type Logger } from 'pino';
+import { stdSerializers, type Logger } from 'pino';
 import { hidePasswords } from '../cli/hide-passwords.js';
-import { jsonLogger } from '../cli/logger.js';
+import { createLogger, type LogSettings } from '../cli/logger.js';
 import { SetupError } from '../protocol/errors.js';
 
-export function loggerOf(appLogger: Logger | undefined, level: LevelWithSilent): Logger {
-  if (appLogger === undefined) return jsonLogger(level);
+export function loggerOf(appLogger: Logger | undefined, settings: LogSettings): Logger {
+  if (appLogger === undefined) return createLogger(settings, 'json');
   if (typeof appLogger?.child !== 'function')
     throw new SetupError('The option `logger` must be a pino logger.');
   return appLogger.child({}, { serializers: { err: withoutPasswords } });

@@ -6,6 +6,7 @@ export interface SharedOptions {
   /** A pino logger. Default: JSON lines on stdout, from `logLevel` up. */
   logger?: Logger;
   logLevel?: LevelWithSilent;
+  logFormat?: 'json' | 'pretty';
   /** Where a setting comes from when it is not an option. Default: `process.env`. */
   env?: Record<string, string | undefined>;
 }
@@ -41,6 +42,7 @@ export function readOptions<Settings>(
 }
 
 function textOf(name: string, value: unknown): string {
+  if (name === 'workerPort' && value === null) return '';
   if (typeof value === 'number' || typeof value === 'boolean') return String(value);
   throw new SetupError(`The option \`${name}\` must be a string, a number or a boolean.`);
 }

@@ -27,7 +27,7 @@ export function startWorker(options: WorkerOptions): EmbeddedWorker {
   const { agents, logger, env, ...given } = options;
   checkAgents(agents);
   const settings = readOptions(readWorkerSettings, given, env);
-  const log = loggerOf(logger, settings.logLevel);
+  const log = loggerOf(logger, settings);
   const worker = start(settings, [...agents], log);
   const { done } = worker;
   const ended = done.catch((err: unknown) => log.error({ err }, 'worker failed'));

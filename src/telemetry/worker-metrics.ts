@@ -29,10 +29,19 @@ export class WorkerMetrics extends Metrics {
   private readonly turnTime = this.timer('turn_duration', 'From the input to the end of its turn');
   private readonly queueTime = this.timer('turn_queue', 'From the input to the start of its turn');
   private readonly firstText = this.timer('turn_first_text', 'From the input to the first text');
-  private readonly modelCalls = this.counter('model_calls', 'Tries of model calls', ['model', 'status']);
+  private readonly modelCalls = this.counter('model_calls', 'Tries of model calls', [
+    'model',
+    'status',
+  ]);
   private readonly modelTime = this.timer('model_call_duration', 'How long a try took', ['model']);
-  private readonly tokens = this.counter('tokens', 'Tokens that models have reported', ['model', 'type']);
-  private readonly toolCalls = this.counter('tool_calls', 'Tries of tool calls', ['tool', 'status']);
+  private readonly tokens = this.counter('tokens', 'Tokens that models have reported', [
+    'model',
+    'type',
+  ]);
+  private readonly toolCalls = this.counter('tool_calls', 'Tries of tool calls', [
+    'tool',
+    'status',
+  ]);
   private readonly toolTime = this.timer('tool_call_duration', 'How long a try took', ['tool']);
 
   activity<Result>(work: Promise<Result>): Promise<Result> {
@@ -86,6 +95,12 @@ export class WorkerMetrics extends Metrics {
     const { registers } = this;
     const labelNames = ['agent', ...labels];
     const buckets = SECONDS;
-    return new Histogram({ name: `everturn_${name}_seconds`, help, labelNames, buckets, registers });
+    return new Histogram({
+      name: `everturn_${name}_seconds`,
+      help,
+      labelNames,
+      buckets,
+      registers,
+    });
   }
 }

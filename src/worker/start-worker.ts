@@ -13,12 +13,15 @@ import { Services, waitForService } from '../storage/services.js';
 import { listenForStops } from '../storage/stop-notices.js';
 import { REGISTER_EVERY_MS } from '../storage/workers.js';
 import { Recorder } from '../telemetry/recorder.js';
+import { Tracing } from '../telemetry/tracing.js';
+import { WorkerMetrics } from '../telemetry/worker-metrics.js';
 import { promptsOf } from './agent-prompts.js';
 import { checkedPlans, hostSandboxes } from './host-sandboxes.js';
 import { ownQueueOf, Registration } from './registration.js';
 import { repeat } from './repeat.js';
 import { enforceRetention } from './retention.js';
 import { serveQueue } from './serve-queue.js';
+import { serveStatus } from './status-server.js';
 import { clean, CLEAN_EVERY_MS, sweep, SWEEP_EVERY_MS } from './sweeper.js';
 import { createTemporalWorker, type TemporalWorkerSettings } from './temporal-worker.js';
 import { withSubAgents } from './with-sub-agents.js';
@@ -57,6 +60,9 @@ export function startWorker(
     workflows: services.workflows,
     turns: new TurnLoader(services.db),
     recorder: new Recorder(services.db, settings.requestRetentionMs),
+    tracing: new Tracing(),
+    traceContent: settings.traceContent,
+    metrics: settings.metricsToken ? new WorkerMetrics(settings.metricsToken, services) : undefined,
     onStop: listenForStops(services.subscriber),
     outRetentionMs: settings.outRetentionMs,
     agentAbsenceMs: settings.agentAbsenceMs,
@@ -66,6 +72,8 @@ export function startWorker(
   };
   const activities = createActivities(runtime);
   let fault: unknown;
+  let isServing = false;
+  let closePort: (() => void) | undefined;
   let plans = new Map<string, Plan>();
   // A test kit's worker is the only one, so nothing is ever sent on to it.
   const ownQueue = settings.createWorker ? undefined : ownQueueOf(taskQueue, definitions.keys());
@@ -74,6 +82,15 @@ export function startWorker(
   const withdrawn = once(signal, 'abort').then(() => registration.withdraw());
 
   async function start(): Promise<Worker> {
+    if (settings.workerPort !== null) {
+      const takesWork = (): boolean => isServing && !signal.aborted;
+      const sources = { services, metrics: runtime.metrics, takesWork, log };
+      closePort = await serveStatus(settings.host, settings.workerPort, sources);
+    }
+    await runtime.tracing.start(
+      { serviceName: 'everturn-worker', register: settings.ownsProcess },
+      log,
+    );
     // A clash is a mistake in the agents, and must not look like an outage.
     promptsOf(everyAgent);
     for (const agent of everyAgent.filter(isAgent))
@@ -88,6 +105,7 @@ export function startWorker(
 
   async function serve(worker: Worker): Promise<void> {
     const running = worker.run();
+    isServing = true;
     // Only a worker that has run lets go of its threads.
     if (signal.aborted) return (worker.shutdown(), running);
     signal.addEventListener('abort', () => worker.getState() === 'RUNNING' && worker.shutdown());
@@ -141,7 +159,8 @@ export function startWorker(
     .finally(async () => {
       closing.abort();
       await Promise.all([waitAtMost(WITHDRAW_MS, withdrawn), runtime.recorder.close()]);
-      await Promise.all([plugins.close(), services.close()]);
+      closePort?.();
+      await Promise.all([plugins.close(), services.close(), runtime.tracing.close()]);
     });
 
   return {

@@ -17,7 +17,11 @@ interface Sources {
 type Answer = [status: number, body: string | object];
 
 /** Resolves, once it listens, with the function that closes it. */
-export async function serveStatus(host: string, port: number, sources: Sources): Promise<() => void> {
+export async function serveStatus(
+  host: string,
+  port: number,
+  sources: Sources,
+): Promise<() => void> {
   const { log } = sources;
   const server = createServer((req, res) => {
     void answer(req, sources)
@@ -38,7 +42,10 @@ export async function serveStatus(host: string, port: number, sources: Sources):
     );
   });
   const bound = server.address() as AddressInfo;
-  log.info({ url: `http://${isIPv6(host) ? `[${host}]` : host}:${bound.port}` }, 'worker listening');
+  log.info(
+    { url: `http://${isIPv6(host) ? `[${host}]` : host}:${bound.port}` },
+    'worker listening',
+  );
   return () => server.close().closeAllConnections();
 }
 
@@ -64,5 +71,8 @@ function refusal(error: unknown, log: Logger): Answer {
   if (error instanceof RequestError)
     return [ERROR_STATUS[error.code], { error: error.message, code: error.code }];
   log.error({ err: error }, 'request failed');
-  return [500, { error: "Everturn failed. The worker's log has the cause.", code: 'internal_error' }];
+  return [
+    500,
+    { error: "Everturn failed. The worker's log has the cause.", code: 'internal_error' },
+  ];
 }

@@ -26,6 +26,8 @@ const HAND_OVER_MS = 5_000;
 const NO_DEADLOCK_LIMIT = { isolateExecutionTimeout: '24h' };
 
 export interface TemporalWorkerSettings extends WorkerSettings {
+  /** The process is no app's, so authors' own spans may go through Everturn's SDK. */
+  ownsProcess?: boolean;
   /** Makes the worker in place of `Worker.create`. It brings its own connection. */
   createWorker?: (options: WorkerOptions & { activities: Activities }) => Promise<Worker>;
 }

@@ -60,6 +60,7 @@ describe('credentials', () => {
       services: { redis: { defineCommand() {} } },
       settings: { tokenRequestsPerMinute: 1, tenantRequestsPerMinute: 1 },
       keys: new Keyring([]),
+      telemetry: {},
     };
     const registered = createApp(context as never).router.stack.flatMap(({ route }) =>
       route

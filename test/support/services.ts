@@ -7,7 +7,7 @@ import { startLocalServices } from '../../src/cli/services/index.js';
 
 /** The environment without Everturn's settings, so a test never reaches a developer's own data. */
 export function cleanEnv() {
-  const ours = /^(EVERTURN_|TEMPORAL_|MONGODB_URI$|REDIS_URL$)/;
+  const ours = /^(EVERTURN_|TEMPORAL_|OTEL_|MONGODB_URI$|REDIS_URL$)/;
   return Object.fromEntries(Object.entries(process.env).filter(([name]) => !ours.test(name)));
 }
 

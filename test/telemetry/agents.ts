@@ -1,4 +1,5 @@
 import { createOpenAICompatible } from '@ai-sdk/openai-compatible';
+import { trace } from '@opentelemetry/api';
 import { stepCountIs, tool } from 'ai';
 import { defineAgent, subAgent, wait } from 'everturn';
 import { z } from 'zod';
@@ -18,6 +19,11 @@ const sleep = tool({
   execute: ({ ms }) => wait.for(ms),
 });
 
+const query = tool({
+  inputSchema: z.object({}),
+  execute: () => trace.getTracer('shop').startSpan('SELECT orders').end(),
+});
+
 export default [
   chat,
   agent('counted'),
@@ -30,5 +36,13 @@ export default [
     providerOptions: { other: { 'a.b': 1, mcpServers: [{ authorizationToken: 'mcp-secret' }] } },
   }),
   agent('forgetful', { keepContent: false, storage: { load: () => [], save() {} } }),
+  agent('instrumented', {
+    tools: { query },
+    toolPolicies: {},
+    prepareCall: (call) => ({
+      ...call,
+      experimental_telemetry: { isEnabled: true, metadata: { 'app.team': 'a', ...call.options } },
+    }),
+  }),
   agent('compacting', { compaction: { thresholdTokens: 100, keepTokens: 10 } }),
 ];

@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict';
 import { fileURLToPath } from 'node:url';
 import type { TimelinePage, TurnTimeline } from '../../src/protocol/timeline.js';
 import type { TestChat } from '../support/chat.js';
@@ -33,3 +34,23 @@ export async function turnWhen(
 
 export const turnWith = (stack: Stack, chat: TestChat, bars: string[]) =>
   turnWhen(stack, chat, (turn) => barsOf(turn).join() === bars.join());
+
+export const METRICS_TOKEN = 'a-token-for-the-metrics-alone';
+
+export async function scrape(url: string) {
+  const headers = { authorization: `Bearer ${METRICS_TOKEN}` };
+  const response = await fetch(`${url}/metrics`, { headers });
+  assert.equal(response.status, 200);
+  assert.match(response.headers.get('content-type')!, /^text\/plain;.* version=0\.0\.4/);
+  return response.text();
+}
+
+export const seriesIn = (text: string, name: string, labels: object = {}) =>
+  text
+    .split('\n')
+    .filter((line) => line.split(/[{ ]/, 1)[0] === name)
+    .filter((line) => Object.entries(labels).every(([key, is]) => line.includes(`${key}="${is}"`)));
+
+/** The sum of the series that have these labels. */
+export const valueIn = (...query: Parameters<typeof seriesIn>) =>
+  seriesIn(...query).reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0);

@@ -58,9 +58,9 @@ export class ModelWatch implements ModelObserver {
         if (typeof value !== 'function' || name === 'constructor') return value;
         return (...args: unknown[]): unknown => {
           if (name === 'doStream') {
- this.sent = { model, options: args[0] as CallOptions };
- this.trace?.onRequest(model, this.sent.options);
-}
+            this.sent = { model, options: args[0] as CallOptions };
+            this.trace?.onRequest(model, this.sent.options);
+          }
           if (this.isShown) this.keepRequest();
           return Reflect.apply(value, model, args);
         };

@@ -61,7 +61,10 @@ export class TurnSpan {
     return this.trace ? this.trace.within(work) : work();
   }
 
-  note(progress: SpanProgress | (() => Promise<SpanProgress>), onSaved?: (span: Pick<SpanStart, 'startedAt'>) => void): void {
+  note(
+    progress: SpanProgress | (() => Promise<SpanProgress>),
+    onSaved?: (span: Pick<SpanStart, 'startedAt'>) => void,
+  ): void {
     const { runtime, claim, log } = this.watched.attempt;
     const { id, name, toolCallId, ...facts } = this.facts;
     const start: SpanStart = {

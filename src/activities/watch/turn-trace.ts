@@ -62,7 +62,11 @@ export function startInTurn(
   const parent = contextOfTurn(watched);
   if (!parent) return undefined;
   const attributes = { ...options.attributes, ...(parent.getValue(CONVERSATION) as Attributes) };
-  const span = watched.attempt.runtime.tracing.tracer!.startSpan(name, { ...options, attributes }, parent);
+  const span = watched.attempt.runtime.tracing.tracer!.startSpan(
+    name,
+    { ...options, attributes },
+    parent,
+  );
   return { span, context: trace.setSpan(parent, span) };
 }
 

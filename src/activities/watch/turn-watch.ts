@@ -27,7 +27,10 @@ export function reportTurn({ attempt, session, record }: Watched): void {
     traceEndedTurn({ attempt, session, record });
     metrics?.turn(agentId, record);
     const ms = +endedAt - +createdAt;
-    attempt.log.info({ agentId, status: outcome?.status, ms, inputTokens, outputTokens }, 'turn ended');
+    attempt.log.info(
+      { agentId, status: outcome?.status, ms, inputTokens, outputTokens },
+      'turn ended',
+    );
     await addToStats(db, {
       tenant: session.tenant,
       agentId,

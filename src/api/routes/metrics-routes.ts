@@ -4,7 +4,7 @@ import { route, type Route } from '../route.js';
 
 /** Without a token there is no such route, so it cannot hide one of an app's own. */
 export function metricsRoutes({ telemetry }: ApiContext): Route[] {
-  const metrics = telemetry?.metrics;
+  const { metrics } = telemetry;
   if (!metrics) return [];
   return [
     route({

@@ -7,7 +7,7 @@ export type ApiOptions = ListenFlags;
 
 export async function run(options: ApiOptions, shutdown: AbortSignal): Promise<void> {
   const settings = readApiSettings(process.env, options);
-  const log = await createLogger(settings.logLevel);
+  const log = createLogger(settings);
   logUnhandledRejections(log);
 
   const api = await listen(settings, log);

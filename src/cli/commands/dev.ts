@@ -32,7 +32,7 @@ export async function run(options: DevOptions, shutdown: AbortSignal): Promise<v
 
   const given = readDevSettings(process.env, options);
   const agentsFile = requireAgentsFile(options.agents);
-  const log = await createLogger(given.logLevel, true);
+  const log = createLogger(given, 'pretty');
   logUnhandledRejections(log);
 
   let startWorkers!: (settings: ProcessSettings) => void;
@@ -73,7 +73,8 @@ export async function run(options: DevOptions, shutdown: AbortSignal): Promise<v
     }
     // A save should not cut off a running tool. Ctrl-C may, and keeps its short grace.
     const shutdownGraceMs = Math.max(given.shutdownGraceMs, DEFAULT_SETTINGS.shutdownGraceMs);
-    startWorkers({ ...settings, shutdownGraceMs });
+    // Across a reload two workers run, which could not share a port.
+    startWorkers({ ...settings, shutdownGraceMs, workerPort: null });
 
     const origin = originOf(given.host, api.port);
     await announceDev({

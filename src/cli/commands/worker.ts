@@ -10,7 +10,7 @@ export interface WorkerOptions {
 
 export async function run(options: WorkerOptions, shutdown: AbortSignal): Promise<void> {
   const settings = readWorkerSettings(process.env);
-  const log = await createLogger(settings.logLevel);
+  const log = createLogger(settings);
   logUnhandledRejections(log);
   const agents = await loadAgents(options.agents, (line) => log.warn(line));
   const report = (line: string): void => log.info(line);
@@ -18,7 +18,7 @@ export async function run(options: WorkerOptions, shutdown: AbortSignal): Promis
     await provideBubblewrap({ env: process.env, report, signal: shutdown });
   shutdown.throwIfAborted();
 
-  const worker = startWorker(settings, agents, log);
+  const worker = startWorker({ ...settings, ownsProcess: true }, agents, log);
   try {
     const ended = Promise.race([worker.done, whenAborted(shutdown)]);
     await Promise.race([worker.ready, ended]);

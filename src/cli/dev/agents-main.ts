@@ -64,12 +64,12 @@ try {
 process.exit();
 
 async function serve(agents: Definition[], settings: ProcessSettings): Promise<void> {
-  const log = await createLogger(settings.logLevel, true);
+  const log = createLogger(settings, 'pretty');
   logUnhandledRejections(log);
   if (needBubblewrap(agents))
     await provideBubblewrap({ env: process.env, report: console.log, signal: stop.signal });
   if (stop.signal.aborted) return;
-  const worker = startWorker(settings, agents, log);
+  const worker = startWorker({ ...settings, ownsProcess: true }, agents, log);
   void worker.ready.then(() => tell({ type: 'ready' }));
   await Promise.race([worker.done, whenAborted(stop.signal)]);
   await worker.close();

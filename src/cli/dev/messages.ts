@@ -1,9 +1,9 @@
 // What a command and the process that holds the agents say to each other.
-import type { LevelWithSilent } from 'pino';
 import type { WorkerSettings } from '../../protocol/settings.js';
+import type { LogSettings } from '../logger.js';
 import type { StampedFile } from './file-stamp.js';
 
-export type ProcessSettings = WorkerSettings & { logLevel: LevelWithSilent };
+export type ProcessSettings = WorkerSettings & LogSettings;
 
 export interface LoadedAgents {
   /** With the sub-agents, in the file's order. */
