@@ -9,7 +9,7 @@ export const schemas = {
     stars: z.int().optional(),
   }),
   // From the token that the app's server has signed, so neither browser nor model can choose it.
-  // The chat page of `everturn dev` sends no claims. In your own app, leave out the default.
+  // The playground of `everturn dev` sends no claims. In your own app, leave out the default.
   claimsSchema: z.object({ customerId: z.string().default('demo') }),
   clientDataSchema: z.object({ page: z.string().max(200).optional() }).default({}),
   actionSchema: z.discriminatedUnion('type', [

@@ -158,7 +158,7 @@ class ModelStep {
     );
     const key = `run-${step}`;
     let open: OpenContext | undefined;
-    const watch = new ModelWatch(turn, model);
+    const watch = new ModelWatch({ ...turn, agent }, model);
     const call: ModelCall = {
       ...timeoutsOf({ agent, view }),
       start: (request) =>

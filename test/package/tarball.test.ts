@@ -77,7 +77,7 @@ describe('the tarball, installed in another folder', function () {
     const faults = tsc.output
       .split('\n')
       .filter((line) => /^(?!node_modules\/(?!everturn\/))\S/.test(line))
-.filter((line) => !/dist\/testing\/.*module '@temporalio\/testing'/.test(line));
+      .filter((line) => !/dist\/testing\/.*module '@temporalio\/testing'/.test(line));
     assert.deepEqual(faults, []);
   });
 

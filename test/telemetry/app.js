@@ -32,7 +32,11 @@ if (process.argv[2] === 'api') {
     inputSchema: z.object({}),
     execute: () => tracer.startSpan('SELECT orders').end(),
   });
-  const model = createOpenAICompatible({ name: 'scripted', baseURL: process.env.PROVIDER_URL })('main');
+  const model = createOpenAICompatible({
+    name: 'scripted',
+    apiKey: 'unused',
+    baseURL: process.env.PROVIDER_URL,
+  })('main');
   await startWorker({ agents: [defineAgent({ id: 'chat', model, tools: { query } })] }).ready;
 }
 

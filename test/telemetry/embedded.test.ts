@@ -22,7 +22,7 @@ describe("telemetry in an app's own process", () => {
 
   it('exports traces and serves metrics when the app has no SDK', async () => {
     await receiver.trace(await chatWithTool(), [
-      'POST /api/v1/agents/:agent/chat',
+      'POST /v1/ai-sdk/agents/:agent/chats',
       '  invoke_agent chat',
       '    chat main',
       '    chat main',
@@ -30,7 +30,7 @@ describe("telemetry in an app's own process", () => {
     ]);
     const { url } = await stack.worker.logged('worker listening');
     assert.equal(valueIn(await scrape(url), 'everturn_turns_total', { agent: 'chat' }), 1);
-    const route = 'POST /api/v1/agents/:agent/chat';
+    const route = 'POST /v1/ai-sdk/agents/:agent/chats';
     assert.equal(valueIn(await scrape(stack.url), 'everturn_http_requests_total', { route }), 1);
   });
 
@@ -41,7 +41,7 @@ describe("telemetry in an app's own process", () => {
     const chat = await chatWithTool();
     const { spans } = await receiver.trace(chat, [
       'request to the app',
-      '  POST /api/v1/agents/:agent/chat',
+      '  POST /v1/ai-sdk/agents/:agent/chats',
       '    chat main',
       '    chat main',
       '    execute_tool query',

@@ -55,7 +55,7 @@ describe('metrics, health checks and logs', () => {
     assert.equal(value('tool_calls_total', { tool: 'lookup', status: 'ok' }), 1);
     assert.equal(seriesIn(text, 'everturn_service_up').length, 3);
     assert.ok(valueIn(text, 'process_resident_memory_bytes') > 0);
-    const sessionId = await sessionIdOf(stack, chat.id);
+    const sessionId = await sessionIdOf(chat);
     assert.doesNotMatch(text + (await scrape(stack.url)), new RegExp(`${chat.id}|${sessionId}`));
   });
 
@@ -63,7 +63,8 @@ describe('metrics, health checks and logs', () => {
     const count = async (route: string) =>
       valueIn(await scrape(stack.url), 'everturn_http_requests_total', { route, status: 404 });
     for (const id of ['made-up-1', 'made-up-2'])
-      for (const path of [`/${id}`, `/api/v1/sessions/${id}`]) await (await stack.fetch(path)).text();
+      for (const path of [`/${id}`, `/api/v1/sessions/${id}`])
+        await (await stack.fetch(path)).text();
     for (const route of ['(other)', 'GET /api/v1/sessions/:session'])
       await until(`${route} is counted`, async () => (await count(route)) === 2);
     assert.doesNotMatch(await scrape(stack.url), /made-up/);
@@ -83,7 +84,8 @@ describe('metrics, health checks and logs', () => {
 
   it('are for their own token alone, which opens nothing else', async () => {
     const statusOf = async (url: string, credential?: string) =>
-      (await fetch(url, { headers: credential ? { authorization: `Bearer ${credential}` } : {} })).status;
+      (await fetch(url, { headers: credential ? { authorization: `Bearer ${credential}` } : {} }))
+        .status;
     for (const url of [stack.url, await workerUrl()])
       for (const credential of [undefined, stack.key, `${METRICS_TOKEN}x`])
         assert.equal(await statusOf(`${url}/metrics`, credential), 401);
@@ -94,14 +96,17 @@ describe('metrics, health checks and logs', () => {
     const same = { EVERTURN_SECRET_KEY: stack.key, EVERTURN_METRICS_TOKEN: stack.key };
     assert.throws(() => readApiSettings(same), /EVERTURN_METRICS_TOKEN must not be a secret key/);
     for (const name of ['METRICS_TOKEN', 'WORKER_PORT', 'LOG_FORMAT', 'TRACE_CONTENT'])
-      assert.throws(() => readWorkerSettings({ [`EVERTURN_${name}`]: 'what' }), new RegExp(`${name} must`));
+      assert.throws(
+        () => readWorkerSettings({ [`EVERTURN_${name}`]: 'what' }),
+        new RegExp(`${name} must`),
+      );
   });
 
   it('leave no trace on a turn while tracing is off', async () => {
     stack.model.answer((model) => model.text('Hello').finish());
     const chat = stack.chat();
     await chat.say('Hi');
-    const sessionId = await sessionIdOf(stack, chat.id);
+    const sessionId = await sessionIdOf(chat);
     const turn = await stack.mongo.collection('inputs').findOne({ sessionId, turn: 0 });
     assert.equal('trace' in turn!, false);
   });
@@ -119,7 +124,10 @@ describe('metrics, health checks and logs', () => {
       const url = await workerUrl(loneWorker({ EVERTURN_WORKER_PORT: '0', TEMPORAL_ADDRESS }));
       assert.equal((await fetch(`${url}/healthz`)).status, 200);
       const readiness = await fetch(`${url}/readyz`);
-      assert.deepEqual([readiness.status, (await readiness.json()).services.temporal], [503, false]);
+      assert.deepEqual(
+        [readiness.status, (await readiness.json()).services.temporal],
+        [503, false],
+      );
       const refused = await fetch(`${url}/metrics`);
       assert.equal(refused.status, 404);
       assert.match((await refused.json()).error, /EVERTURN_METRICS_TOKEN/);
@@ -132,17 +140,19 @@ describe('metrics, health checks and logs', () => {
     });
   });
 
-  it('log JSON into a pipe, or lines for people on request', async () => {
-    for (const line of stack.logs) assert.equal(typeof JSON.parse(line).msg, 'string');
-    await stack.worker.kill('SIGTERM');
-    const worker = loneWorker({ EVERTURN_LOG_FORMAT: 'pretty', EVERTURN_TASK_QUEUE: stack.name });
-    stack.model.answer((model) => model.text('Hello').finish());
-    const chat = stack.chat();
-    await chat.say('Hi');
-    const sessionId = await sessionIdOf(stack, chat.id);
-    const line = await until('the turn is logged', () =>
-      worker.lines.find((one) => one.includes('turn ended')),
-    );
-    assert.match(line!, new RegExp(`^\\[[\\d:]{8}\\] INFO: turn ended .*${sessionId}","turn":0`));
+  describe('logs', () => {
+    it('are JSON in a pipe, or lines for people on request', async () => {
+      for (const line of stack.logs) assert.equal(typeof JSON.parse(line).msg, 'string');
+      await stack.worker.kill('SIGTERM');
+      const worker = loneWorker({ EVERTURN_LOG_FORMAT: 'pretty', EVERTURN_TASK_QUEUE: stack.name });
+      stack.model.answer((model) => model.text('Hello').finish());
+      const chat = stack.chat();
+      await chat.say('Hi');
+      const sessionId = await sessionIdOf(chat);
+      const line = await until('the turn is logged', () =>
+        worker.lines.find((one) => one.includes('turn ended')),
+      );
+      assert.match(line!, new RegExp(`^\\[[\\d:]{8}\\] INFO: turn ended .*${sessionId}","turn":0`));
+    });
   });
 });

@@ -79,11 +79,15 @@ export function useReceiver(env: NodeJS.ProcessEnv) {
     /** All spans of the trace of a chat's turn, once they form this tree. */
     async trace(chat: Pick<TestChat, 'id'>, tree: string[], turn = 0) {
       let spans: Span[] = [];
-      await until('the trace is complete', () => {
-        const one = receiver.of(chat).find((span) => span.attributes['everturn.turn'] === turn);
-        spans = receiver.spans.filter(({ traceId }) => traceId === one?.traceId);
-        return treeOf(spans).join() === tree.join();
-      }, 30_000).catch(() => assert.deepEqual(treeOf(spans), tree));
+      await until(
+        'the trace is complete',
+        () => {
+          const one = receiver.of(chat).find((span) => span.attributes['everturn.turn'] === turn);
+          spans = receiver.spans.filter(({ traceId }) => traceId === one?.traceId);
+          return treeOf(spans).join() === tree.join();
+        },
+        30_000,
+      ).catch(() => assert.deepEqual(treeOf(spans), tree));
       spans.sort((a, b) => a.startMs - b.startMs);
       return { spans, named: (name: string) => spans.filter((span) => span.name === name) };
     },

@@ -8,7 +8,7 @@ import { until } from '../support/until.js';
 import { AGENTS, turnWhen } from './kit.js';
 import { useReceiver, type Span } from './receiver.js';
 
-const SEND = 'POST /api/v1/agents/:agent/chat';
+const SEND = 'POST /v1/ai-sdk/agents/:agent/chats';
 const plainTurn = (agent = 'chat', model = 'main', origin = SEND) => [
   origin,
   `  invoke_agent ${agent}`,
@@ -31,7 +31,7 @@ describe('traces', () => {
 
   async function send(chat: TestChat, headers: object) {
     const body = { id: chat.id, messages: [userMessage('Hi')], trigger: 'submit-message' };
-    const response = await stack.fetch('/api/v1/agents/chat/chat', body, { headers } as never);
+    const response = await stack.fetch('/v1/ai-sdk/agents/chat/chats', body, { headers } as never);
     assert.match(await response.text(), /Hello/);
   }
 
@@ -59,7 +59,7 @@ describe('traces', () => {
 
   it('make one tree of a turn, by the GenAI conventions and without content', async () => {
     const { chat, spans, named } = await eventfulTurn();
-    const sessionId = await sessionIdOf(stack, chat.id);
+    const sessionId = await sessionIdOf(chat);
     for (const span of spans)
       assertHas(span, { 'gen_ai.conversation.id': chat.id, 'everturn.session.id': sessionId });
     assert.doesNotMatch(JSON.stringify(spans), /private|Help with orders|provider-secret/);
@@ -107,7 +107,11 @@ describe('traces', () => {
     const line = await until('the end is logged', () =>
       stack.logs.find((one) => one.includes(traceId) && one.includes('turn ended')),
     );
-    assertHas({ attributes: JSON.parse(line!) } as Span, { sessionId, turn: 0, status: 'completed' });
+    assertHas({ attributes: JSON.parse(line!) } as Span, {
+      sessionId,
+      turn: 0,
+      status: 'completed',
+    });
   });
 
   it('are apart for two turns of a chat, and mark the one that has failed', async () => {
@@ -118,7 +122,10 @@ describe('traces', () => {
     await chat.say('Two');
     const first = await receiver.trace(chat, plainTurn('tuned', 'tuned'), 0);
     const second = await receiver.trace(chat, plainTurn('tuned', 'tuned'), 1);
-    const [[failed], [good]] = [first.named('invoke_agent tuned'), second.named('invoke_agent tuned')];
+    const [[failed], [good]] = [
+      first.named('invoke_agent tuned'),
+      second.named('invoke_agent tuned'),
+    ];
     assert.deepEqual([failed!.failed, good!.failed], [true, false]);
     assert.match(failed!.attributes['everturn.error.id'], /^err/);
     assertHas(second.named('chat tuned')[0]!, { 'gen_ai.request.temperature': 0.25 });
@@ -199,7 +206,9 @@ describe('traces', () => {
     const chat = stack.chat();
     await chat.say('One');
     assert.equal(chat.status, 'ready');
-    await Promise.all([stack.api, stack.worker].map((one) => one.logged('could not export traces')));
+    await Promise.all(
+      [stack.api, stack.worker].map((one) => one.logged('could not export traces')),
+    );
     receiver.status = 200;
     await chat.say('Two');
     await receiver.trace(chat, plainTurn(), 1);
@@ -227,7 +236,10 @@ describe('traces', () => {
     await stack.startWorker({ OTEL_BSP_SCHEDULE_DELAY: '600000' });
     await done;
     await stack.worker.logged('turn ended');
-    assert.deepEqual(receiver.of(chat).filter(({ name }) => name !== SEND), []);
+    assert.deepEqual(
+      receiver.of(chat).filter(({ name }) => name !== SEND),
+      [],
+    );
     await replaceWorker();
     const { named } = await receiver.trace(chat, plainTurn());
     assertHas(named('chat main')[0]!, { 'everturn.attempt': 2 });

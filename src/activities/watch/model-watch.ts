@@ -4,7 +4,13 @@ import type { ModelObserver, ModelResult } from '../model-call.js';
 import type { ClaimedTurn } from '../open-turn.js';
 import { modelNames, stepRecord } from '../step-usage.js';
 import { ModelTrace } from './model-trace.js';
-import { keepsContent, statusOfAborted, tracesContent, TurnSpan } from './turn-span.js';
+import {
+  keepsContent,
+  statusOfAborted,
+  tracesContent,
+  TurnSpan,
+  type Watched,
+} from './turn-span.js';
 
 type Model = Exclude<LanguageModel, string>;
 
@@ -20,7 +26,7 @@ export class ModelWatch implements ModelObserver {
 
   /** The text of a `summary` is not the reply's. */
   constructor(
-    private readonly turn: ClaimedTurn,
+    private readonly turn: ClaimedTurn & Watched,
     private readonly model: LanguageModel | undefined,
     private readonly purpose: 'step' | 'summary' = 'step',
   ) {
