@@ -2,20 +2,22 @@
 import type { UIMessage } from 'ai';
 import { newId } from '../protocol/ids.js';
 import type { InputRecord } from '../protocol/input.js';
+import { titleOf } from '../protocol/title.js';
 import type { MessageOrigin } from '../protocol/waits.js';
 import { discardContent, storeContent } from './content.js';
 import { appendInput, messageKey, type InputHead, type NewInput } from './inbox.js';
 import type { SessionRecord } from './records.js';
 import type { Services } from './services.js';
+import { setTitle } from './sessions.js';
 
-export type OwnInput = Omit<NewInput, 'body'> & { record: InputRecord };
+export type OwnInput = Omit<NewInput, 'body'> & { record: InputRecord; title?: string };
 
 /** False when another record took its number or one of its keys. */
 export async function appendOwnInput(
   { db, out, workflows }: Services,
   session: SessionRecord,
   last: InputHead,
-  { record, ...input }: OwnInput,
+  { record, title, ...input }: OwnInput,
 ): Promise<boolean> {
   const body = await storeContent(db, session, record);
   if (!(await appendInput(db, session, last, { ...input, body }))) {
@@ -25,6 +27,7 @@ export async function appendOwnInput(
   out.announce(session, 'in');
   // If this fails, the turn is overdue soon and is signalled again.
   await workflows.signal(session, { turn: last.turnCount }).catch(() => {});
+  if (title && !session.titleJson) await setTitle(db, session, title).catch(() => {});
   return true;
 }
 
@@ -52,6 +55,7 @@ export function messageInput(
     keys: [messageKey(id)],
     replyId: newId('msg'),
     messageId: id,
+    title: titleOf(message),
     claimsJson,
     record: {
       kind: 'message',

@@ -23,14 +23,21 @@ describe('the settings', () => {
       const variable = /^(TEMPORAL|MONGODB|REDIS)_(?!UI_)/.test(name) ? name : `EVERTURN_${name}`;
       const text =
         usual === '' ? 'https://example.com/of-some-length' : `${String(usual).slice(0, -1)}2`;
-      const value =
-        typeof usual === 'number' ? usual + 1 : field === 'tenantTurnLimits' ? 'acme=2' : text;
+      const special = {
+        tenantTurnLimits: 'acme=2',
+        logFormat: 'json',
+        traceContent: true,
+        workerPort: 2,
+      };
+      const value = Reflect.get(special, field) ?? (typeof usual === 'number' ? usual + 1 : text);
       // Those take real certificates, which test/deployment gives them.
       if (!variable.startsWith('TEMPORAL_TLS'))
         assert.equal(Reflect.get(readDevSettings({ [variable]: String(value) }), field), value);
       assert.match(
         manual,
-        new RegExp(`\`${variable}\` +\\| ${usual === '' ? 'none' : `\`${usual}\``}`),
+        new RegExp(
+          `\`${variable}\` +\\| ${usual === '' || usual === null ? 'none' : `\`${usual}\``}`,
+        ),
       );
     }
   });

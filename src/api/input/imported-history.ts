@@ -7,7 +7,7 @@ import type { Database } from '../../storage/database.js';
 import { appendInput, messageKey } from '../../storage/inbox.js';
 import { addMessages } from '../../storage/messages.js';
 import type { SessionRecord } from '../../storage/records.js';
-import { titleOf } from './messages.js';
+import { titleOf } from '../../protocol/title.js';
 
 /** Workers read this part of a message's metadata. The rest is the app's. */
 const marksSchema = z.looseObject({ unfinishedParts: z.array(z.int()).optional() }).optional();

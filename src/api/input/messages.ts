@@ -9,10 +9,9 @@ import { checkDepth, parseField } from '../../protocol/fields.js';
 import { newId } from '../../protocol/ids.js';
 import { asUserMessage, OWN_MESSAGE, type MessagePayload } from '../../protocol/input.js';
 import type { MessageOrigin } from '../../protocol/waits.js';
+import { titleOf } from '../../protocol/title.js';
 import { messageKey } from '../../storage/inbox.js';
 import type { Offer } from './intake.js';
-
-const TITLE_CHARS = 80;
 
 export function checkedUserMessage(raw: unknown, ...field: PropertyKey[]): UIMessage {
   checkDepth(raw, ...field);
@@ -84,16 +83,4 @@ export function answersTurn(message: UIMessage, callIds: string[]): TurnOffer {
     digest: digestOf(message),
     answeredJson: JSON.stringify(callIds),
   };
-}
-
-export function titleOf(message: UIMessage | undefined): string | undefined {
-  const words = message?.parts.map(
-    (part) => (part.type === 'text' ? part.text : part.type === 'file' ? part.filename : '') ?? '',
-  );
-  const start = words
-    ?.join(' ')
-    .trim()
-    .slice(0, TITLE_CHARS * 4)
-    .replace(/\s+/g, ' ');
-  return start ? [...start].slice(0, TITLE_CHARS).join('') : undefined;
 }
