@@ -5,7 +5,7 @@ import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
 export default defineConfig(
-  { ignores: ['dist', '.everturn'] },
+  { ignores: ['dist', '.everturn', 'bench/peer/.*'] },
   js.configs.recommended,
   tseslint.configs.recommended,
   {

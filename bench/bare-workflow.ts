@@ -1,6 +1,6 @@
-import { proxyActivities } from '@temporalio/workflow';
+import { condition, defineSignal, proxyActivities, setHandler, workflowInfo } from '@temporalio/workflow';
 
-const { runStep, runTool } = proxyActivities<Record<'runStep' | 'runTool', () => Promise<void>>>({
+const { runStep, runTool, tell } = proxyActivities<Record<'runStep' | 'runTool' | 'tell', (chatId?: string) => Promise<void>>>({
   startToCloseTimeout: '1 minute',
 });
 
@@ -8,4 +8,14 @@ const { runStep, runTool } = proxyActivities<Record<'runStep' | 'runTool', () =>
 export async function bare(): Promise<void> {
   await runStep();
   await runTool();
+}
+
+/** Each signal asks for a number of steps, which do nothing but say that they run. */
+export async function bareChat(): Promise<void> {
+  let steps = 0;
+  setHandler(defineSignal<[number]>('turn'), (more) => void (steps += more));
+  for (; ; steps--) {
+    await condition(() => steps > 0);
+    await tell(workflowInfo().workflowId);
+  }
 }

@@ -17,7 +17,7 @@ export function countOption(name: string, usual: number): number {
   throw new Error(`--${name} must be a whole number from 1.`);
 }
 
-function quantile(samples: number[], share: number): number {
+export function quantile(samples: number[], share: number): number {
   return samples.toSorted((a, b) => a - b)[Math.ceil(samples.length * share) - 1]!;
 }
 

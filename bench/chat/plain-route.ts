@@ -2,12 +2,12 @@
 import type { AddressInfo } from 'node:net';
 import { convertToModelMessages, streamText } from 'ai';
 import express from 'express';
-import { instructions, model } from './agent.js';
+import { instructions, loop } from './agent.js';
 
 const server = express()
   .post('/chat', express.json({ limit: '10mb' }), async (req, res) => {
     const messages = await convertToModelMessages(req.body.messages);
-    streamText({ model, system: instructions, messages }).pipeUIMessageStreamToResponse(res);
+    streamText({ ...loop, system: instructions, messages }).pipeUIMessageStreamToResponse(res);
   })
   .listen(0, '127.0.0.1', () => process.send!((server.address() as AddressInfo).port));
 
