@@ -2,13 +2,13 @@
 import { execFile, spawn } from 'node:child_process';
 import { promisify } from 'node:util';
 import { createPostgres } from '../../test/examples/support/postgres-server.js';
-import { freePort } from '../../test/support/ports.js';
+import { reservePort } from '../../src/cli/services/ports.js';
 import { until } from '../../test/support/until.js';
 import { beside } from '../figures.js';
 
 export async function startPeer(providerUrl: string): Promise<{ url: string; stop(): Promise<void> }> {
   const postgres = await createPostgres();
-  const port = await freePort();
+  const { port } = await reservePort(3_000);
   const options = {
     cwd: beside('peer'),
     env: {

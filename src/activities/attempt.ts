@@ -11,12 +11,14 @@ import type { Runtime } from './runtime.js';
 
 const OUTAGE_RETRY_MS = 250;
 
-/** One try of an activity. */
+/** One try at a step, a tool call or a wait. */
 export interface Attempt<Request extends StepRequest = StepRequest> {
   runtime: Runtime;
   claim: Claim & Request;
   /** Temporal's count, from 1. */
   number: number;
+  /** It is a lead's, and no activity's. */
+  leads?: boolean;
   startedAt: number;
   heartbeatTimeoutMs: number;
   log: Logger;
@@ -45,56 +47,67 @@ export function isPlanned(error: unknown): boolean {
   return error instanceof ApplicationFailure || error instanceof SupersededError;
 }
 
+/** The ways in which an attempt is told to end. */
+export class Endings {
+  readonly stopped = new AbortController();
+  readonly shutdown = new AbortController();
+  readonly abandoned = new AbortController();
+}
+
+interface Terms extends Pick<Attempt, 'number' | 'heartbeatTimeoutMs' | 'leads'> {
+  fence: number;
+  endings: Endings;
+}
+
+/** Runs the work of the current activity. */
 export async function asAttempt<Request extends StepRequest, Result>(
   runtime: Runtime,
   request: Request,
   work: (attempt: Attempt<Request>) => Promise<Result>,
 ): Promise<Result> {
   const context = Context.current();
-  const {
-    attempt: number,
-    currentAttemptScheduledTimestampMs,
-    heartbeatTimeoutMs = 5_000,
-  } = context.info;
-  const log = runtime.log.child({
-    sessionId: request.sessionId,
-    turn: request.turn,
-    step: request.step,
+  const { attempt: number, currentAttemptScheduledTimestampMs, heartbeatTimeoutMs = 5_000 } = context.info;
+  const endings = new Endings();
+  context.cancellationSignal.addEventListener('abort', () => {
+    const { cancelRequested, workerShutdown } = context.cancellationDetails ?? {};
+    endings[cancelRequested ? 'stopped' : workerShutdown ? 'shutdown' : 'abandoned'].abort();
   });
-  const [stopped, shutdown, abandoned] = [
-    new AbortController(),
-    new AbortController(),
-    new AbortController(),
-  ];
-
-  const onCancel = (): void => {
-    const details = context.cancellationDetails;
-    (details?.cancelRequested ? stopped : details?.workerShutdown ? shutdown : abandoned).abort();
-  };
-  context.cancellationSignal.addEventListener('abort', onCancel);
-  const stopListening = runtime.onStop(request, () => stopped.abort());
   const heartbeat = setInterval(() => context.heartbeat(), heartbeatTimeoutMs / 5);
-
+  // Temporal's clock orders attempts across retries, activities and runs, and a frozen worker
+  // cannot get itself a newer time by waking late.
+  const fence = Math.floor(currentAttemptScheduledTimestampMs);
   try {
-    const working = work({
-      runtime,
-      // Temporal's clock orders attempts across retries, activities and runs, and a frozen worker
-      // cannot get itself a newer time by waking late.
-      claim: { ...request, fence: Math.floor(currentAttemptScheduledTimestampMs) },
-      number,
-      startedAt: Date.now(),
-      heartbeatTimeoutMs,
-      log,
-      stopped: stopped.signal,
-      shutdown: shutdown.signal,
-      abandoned: abandoned.signal,
-      persist: (call) => persist(call, log),
-    });
+    const working = runAttempt(runtime, request, { fence, number, heartbeatTimeoutMs, endings }, work);
     return await (runtime.metrics?.activity(working) ?? working);
-  } catch (error) {
-    throw withoutContent(error, log);
   } finally {
     clearInterval(heartbeat);
+  }
+}
+
+export async function runAttempt<Request extends StepRequest, Result>(
+  runtime: Runtime,
+  request: Request,
+  { fence, endings, ...terms }: Terms,
+  work: (attempt: Attempt<Request>) => Promise<Result>,
+): Promise<Result> {
+  const { sessionId, turn, step } = request;
+  const log = runtime.log.child({ sessionId, turn, step });
+  const stopListening = runtime.onStop(request, () => endings.stopped.abort());
+  try {
+    return await work({
+      ...terms,
+      runtime,
+      claim: { ...request, fence },
+      startedAt: Date.now(),
+      log,
+      stopped: endings.stopped.signal,
+      shutdown: endings.shutdown.signal,
+      abandoned: endings.abandoned.signal,
+      persist: (call) => persist(call, log),
+    });
+  } catch (error) {
+    throw error instanceof LedError ? error : withoutContent(error, log);
+  } finally {
     stopListening();
   }
 }

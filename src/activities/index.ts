@@ -8,7 +8,9 @@ import type {
   WaitVerdict,
 } from '../protocol/workflow.js';
 import { asAttempt } from './attempt.js';
-import { gatedStep, gatedTool, gatedWait } from './gate/index.js';
+import { gatedWait } from './gate/index.js';
+import { followStep, followTool } from './lead/follow.js';
+import type { Leads } from './lead/leads.js';
 import type { Runtime } from './runtime.js';
 
 export interface Activities {
@@ -17,10 +19,10 @@ export interface Activities {
   runWait: (request: WaitRequest, ticket?: Ticket) => Promise<WaitVerdict>;
 }
 
-export function createActivities(runtime: Runtime): Activities {
+export function createActivities(runtime: Runtime, leads: Leads): Activities {
   return {
-    runStep: (request, ticket) => asAttempt(runtime, request, (one) => gatedStep(one, ticket)),
-    runTool: (request, ticket) => asAttempt(runtime, request, (one) => gatedTool(one, ticket)),
+    runStep: (request, ticket) => asAttempt(runtime, request, (one) => followStep(leads, one, ticket)),
+    runTool: (request, ticket) => asAttempt(runtime, request, (one) => followTool(leads, one, ticket)),
     runWait: (request, ticket) => asAttempt(runtime, request, (one) => gatedWait(one, ticket)),
   };
 }

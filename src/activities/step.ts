@@ -29,9 +29,13 @@ const TRIES_AFTER_OWN_FAULT = 3;
 export async function runStep(attempt: Attempt): Promise<StepVerdict> {
   const { runtime, claim, persist } = attempt;
   const { db } = runtime;
+  const { leads, heartbeatTimeoutMs } = attempt;
+  const standing = leads ? { leads } : { leaseMs: heartbeatTimeoutMs * 0.8 };
   const [record, session] = await persist(() =>
-    Promise.all([claimTurn(db, claim), findSession(db, claim)]),
+    Promise.all([claimTurn(db, claim, standing), findSession(db, claim)]),
   );
+  // A failover may have undone what the API saw of the turn before.
+  if (leads && (!record || session?.turnsStored !== claim.turn)) throw new SupersededError();
   if (!record || !session) return { done: true, endsSession: true };
   if (!record.outcome && record.segmentCount !== claim.step) return callsToRun(record);
 
@@ -55,7 +59,7 @@ async function runClaimedStep({ attempt, session, record }: Watched): Promise<St
   };
 }
 
-function callsToRun({ segmentCount, calls, sequential }: TurnRecord): StepVerdict {
+export function callsToRun({ segmentCount, calls, sequential }: TurnRecord): StepVerdict {
   const open = calls.flatMap(({ toolName, result }, call) => (result ? [] : [{ call, toolName }]));
   return { done: false, step: segmentCount - 1, calls: open, sequential: sequential || undefined };
 }

@@ -41,6 +41,7 @@ import { beginWait } from './waits/begin.js';
 import { watchCommand, watchTool } from './watch/tool-watch.js';
 import { inTurnTrace } from './watch/turn-trace.js';
 
+const CALL_FAILED = 'The tool call failed.';
 const BEHIND_A_WAIT = 'The tool did not run, because a call ahead of it is still waiting.';
 
 type ToolAttempt = Attempt<ToolRequest>;
@@ -63,6 +64,8 @@ export async function runTool(attempt: ToolAttempt): Promise<ToolWait | void> {
   );
   const state = openState(attempt, record);
   if (!record || !session || !state) return;
+  const dueInMs = +(state.notBefore ?? 0) - Date.now();
+  if (dueInMs > 0 && record.stoppedAt === undefined) throw retryAfter(dueInMs, CALL_FAILED);
   return inTurnTrace({ attempt, session, record }, () =>
     runOpenCall(attempt, session, record, state),
   );
@@ -129,6 +132,8 @@ async function takeOver({ attempt, policy, results }: OpenCall): Promise<boolean
       throw retryAfter(0, 'The call still runs elsewhere.');
     const state = openState(attempt, await persist(() => findTurn(runtime.db, claim)));
     if (state?.waitId) throw retryAfter(0, 'The call has begun to wait.');
+    if (state?.notBefore && !state.aliveAt && state.notBefore > new Date())
+      throw retryAfter(+state.notBefore - Date.now(), CALL_FAILED);
     if (!state?.aliveAt) return state !== undefined;
     if (state.fence > claim.fence) throw new SupersededError();
     const silent = Date.now() - state.aliveAt.getTime() > heartbeatTimeoutMs * 0.8;
@@ -243,7 +248,9 @@ async function settle(
   if (attempt.stopped.aborted) return results.fail(STOPPED_WHILE_RUNNING);
 
   const tryAgain = async (nextAttempt: number, delayMs: number, reason: string): Promise<never> => {
-    await persist(() => releaseCall(runtime.db, claim, nextAttempt));
+    // Temporal does not hear of a lead's delay.
+    const notBefore = attempt.leads ? new Date(Date.now() + delayMs) : undefined;
+    await persist(() => releaseCall(runtime.db, claim, nextAttempt, notBefore));
     throw retryAfter(delayMs, reason);
   };
   if (attempt.shutdown.aborted) {
@@ -256,5 +263,5 @@ async function settle(
   log.warn({ err: error, toolName, attempt: tries, delayMs }, 'tool call failed');
   return delayMs === undefined
     ? results.fail(('error' in end && wordedBy(agent, error, log)) || error)
-    : tryAgain(tries + 1, delayMs, 'The tool call failed.');
+    : tryAgain(tries + 1, delayMs, CALL_FAILED);
 }

@@ -166,6 +166,7 @@ const WORKER_RULES: Rules<Omit<WorkerSettings, keyof ServiceSettings>> = {
     schema: z.string().refine((value) => parseTenantLimits(value) !== undefined),
     expected: 'a list such as acme=50,trial=2 that names each tenant once',
   },
+  maxHeadStarts: wholeNumber(0),
   sessionRetentionDays: wholeNumber(0, 36_500),
   traceContent: { schema: z.stringbool(), expected: 'true or false' },
   workerPort: wholeNumber(0, 65_535),

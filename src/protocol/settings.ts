@@ -63,6 +63,8 @@ export interface WorkerSettings extends ServiceSettings {
   shutdownGraceMs: number;
   /** Steps and tool calls that one worker runs at once. */
   maxActivities: number;
+  /** Turns that may run ahead of their workflows at once. 0 runs everything in activities. */
+  maxHeadStarts: number;
   /** How long MongoDB keeps what each step has sent to the model. 0 keeps none. */
   requestRetentionMs: number;
   /** Holds this host's sandboxes. Workers that share it are one host. */
@@ -121,6 +123,7 @@ export const DEFAULT_SETTINGS = {
   outTtlMs: 15 * 60_000,
   outRetentionMs: 7 * 24 * 3_600_000,
   maxActivities: 1_000,
+  maxHeadStarts: 100,
   requestRetentionMs: 3 * 24 * 3_600_000,
   sandboxDir: '.everturn/sandboxes',
   sandboxHostTimeoutMs: 60_000,

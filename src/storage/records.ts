@@ -44,6 +44,8 @@ export interface SessionRecord extends SessionRef, Versioned, ChatStanding {
   outNext: number;
   /** Writers outside a turn that may hold a number which `outNext` does not cover yet. */
   outWriters?: string[];
+  /** The worker that is offered its head starts, where that is not the usual one. */
+  workerId?: string;
   state?: Content;
   /** What else a chat's turn leaves to the next, such as the summary. */
   memory?: Content;
@@ -159,6 +161,10 @@ export interface TurnRecord extends InputDocument {
   trace?: TraceOrigin;
   /** The fence of the newest step attempt. */
   fence: number;
+  /** When the lead that has the turn last showed life, by MongoDB's clock. */
+  leadAt?: Date;
+  /** When the step that failed under a lead is to be tried again. */
+  leadRetry?: { at: Date; reason: string };
   /** Commits so far. Each holds one segment of the turn's `.out` records. */
   segmentCount: number;
   /** The newest segment. Earlier ones are SegmentRecords. */
@@ -248,6 +254,8 @@ export interface StepRecord {
 export interface CallRecord {
   toolName: string;
   fence: number;
+  /** When a call that failed under a lead is to be tried again. */
+  notBefore?: Date;
   /** The attempt that runs now, or comes next. From 1. */
   attempt: number;
   /** Set while an attempt runs, and renewed to show that its worker lives. */

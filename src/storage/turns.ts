@@ -35,18 +35,33 @@ export function findTurn(db: Database, turn: TurnRef): Promise<TurnRecord | null
   return db.inputs.findOne(turnFilter(turn)).lean();
 }
 
+/** The turn is a lead's, or has been begun before a lead could. */
+export class LedError extends Error {
+  override readonly name = 'LedError';
+
+  constructor(readonly record: TurnRecord) {
+    super('Another attempt has the turn.');
+  }
+}
+
+/** A lead takes the lease. An activity yields to a lease that is younger than `leaseMs`. */
+export type Standing = { leads: true } | { leaseMs: number };
+
 /** Takes the turn over from every earlier attempt. Null when there is no such turn. */
 export async function claimTurn(
   db: Database,
   claim: Claim & StepRequest,
+  standing: Standing,
 ): Promise<TurnRecord | null> {
+  const { filter, update } = leaseTerms(claim, standing);
   const write = (options?: typeof UNJOURNALED): Promise<TurnRecord | null> =>
     db.inputs.collection.findOneAndUpdate(
-      unlessSuperseded(claim),
+      { ...unlessSuperseded(claim), ...filter },
       {
         $set: { fence: claim.fence },
         $addToSet: { [`attempts.${claim.step}`]: claim.fence },
         $min: { startedAt: new Date() },
+        ...update,
       },
       { returnDocument: 'after', ...options },
     ) as Promise<TurnRecord | null>;
@@ -55,8 +70,29 @@ export async function claimTurn(
   // What another attempt has left is built on only once no failover can undo it.
   if (record && (record.segmentCount !== claim.step || record.attempts![claim.step]!.length > 1))
     record = await write();
-  if (!record && (await findTurn(db, claim))) throw new SupersededError();
-  return record;
+  const taken = !record && (await findTurn(db, claim));
+  if (!taken) return record;
+  throw 'leads' in standing || taken.fence <= claim.fence ? new LedError(taken) : new SupersededError();
+}
+
+function leaseTerms({ step, fence }: Claim & StepRequest, standing: Standing): { filter?: object; update: object } {
+  if ('leads' in standing) {
+    // Its own fence is that of this very write, repeated after its answer was lost.
+    const filter = step === 0 ? { fence: { $in: [0, fence] } } : undefined;
+    return { filter, update: { $currentDate: { leadAt: true } } };
+  }
+  return {
+    filter: {
+      $expr: {
+        $and: [
+          // A field that is absent is less than any date.
+          { $lt: ['$leadAt', { $subtract: ['$$NOW', standing.leaseMs] }] },
+          { $or: [{ $lte: ['$leadRetry.at', new Date()] }, { $gt: ['$stoppedAt', null] }] },
+        ],
+      },
+    },
+    update: { $unset: { leadAt: 1, leadRetry: 1 } },
+  };
 }
 
 export async function confirmClaim(db: Database, claim: Claim): Promise<void> {

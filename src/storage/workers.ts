@@ -15,6 +15,7 @@ export interface WorkerRecord {
   agentIds: string[];
   /** The task queue of the workers that have just these agents. */
   ownQueue?: string;
+  takesHeadStarts?: boolean;
   startedAt: Date;
   seenAt: Date;
 }

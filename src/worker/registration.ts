@@ -19,7 +19,7 @@ export function ownQueueOf(taskQueue: string, agentIds: Iterable<string>): strin
 
 /** Tells the installation, again and again, that this worker is up and what it has. */
 export class Registration {
-  private readonly workerId = newId('worker');
+  readonly workerId = newId('worker');
   private readonly startedAt = new Date();
   private descriptions: AgentDescription[] | undefined;
   private renewal: Promise<unknown> = Promise.resolve();
@@ -57,6 +57,7 @@ export class Registration {
       version: VERSION,
       agentIds: [...this.definitions.keys()],
       ownQueue,
+      takesHeadStarts: this.settings.maxHeadStarts > 0,
       startedAt,
     });
     await noteAbsentAgents(db, taskQueue, agentAbsenceMs);

@@ -4,6 +4,8 @@ import type { Logger } from 'pino';
 import { Capacity } from '../activities/gate/capacity.js';
 import { createActivities } from '../activities/index.js';
 import type { Definition, Runtime } from '../activities/runtime.js';
+import { Leads } from '../activities/lead/leads.js';
+import { listenForHeadStarts } from '../storage/leads.js';
 import { TurnLoader } from '../activities/turn-loader.js';
 import { Plugins } from '../plugins/index.js';
 import { waitAtMost } from '../sandbox/at-most.js';
@@ -23,7 +25,7 @@ import { enforceRetention } from './retention.js';
 import { serveQueue } from './serve-queue.js';
 import { serveStatus } from './status-server.js';
 import { clean, CLEAN_EVERY_MS, sweep, SWEEP_EVERY_MS } from './sweeper.js';
-import { createTemporalWorker, type TemporalWorkerSettings } from './temporal-worker.js';
+import { createTemporalWorker, HAND_OVER_MS, type TemporalWorkerSettings } from './temporal-worker.js';
 import { withSubAgents } from './with-sub-agents.js';
 
 const WITHDRAW_MS = 1_000;
@@ -70,7 +72,6 @@ export function startWorker(
     sandboxes: { hostTimeoutMs },
     log,
   };
-  const activities = createActivities(runtime);
   let fault: unknown;
   let isServing = false;
   let closePort: (() => void) | undefined;
@@ -78,6 +79,10 @@ export function startWorker(
   // A test kit's worker is the only one, so nothing is ever sent on to it.
   const ownQueue = settings.createWorker ? undefined : ownQueueOf(taskQueue, definitions.keys());
   const registration = new Registration(services.db, settings, definitions, ownQueue);
+  const leads = new Leads(runtime, settings, registration.workerId);
+  const activities = createActivities(runtime, leads);
+  const ledOut = once(signal, 'abort').then(() =>
+ waitAtMost(settings.shutdownGraceMs + HAND_OVER_MS, leads.close()));
   const register = (): Promise<void> => registration.renew();
   const withdrawn = once(signal, 'abort').then(() => registration.withdraw());
 
@@ -109,6 +114,7 @@ export function startWorker(
     // Only a worker that has run lets go of its threads.
     if (signal.aborted) return (worker.shutdown(), running);
     signal.addEventListener('abort', () => worker.getState() === 'RUNNING' && worker.shutdown());
+    listenForHeadStarts(services.subscriber, leads.workerId, (start) => leads.offer(start));
     void repeat(() => sweep(services, settings), SWEEP_EVERY_MS, log, signal);
     void repeat(() => clean(services), CLEAN_EVERY_MS, log, signal);
     void repeat(register, REGISTER_EVERY_MS, log, signal);
@@ -158,6 +164,7 @@ export function startWorker(
     })
     .finally(async () => {
       closing.abort();
+      await ledOut;
       await Promise.all([waitAtMost(WITHDRAW_MS, withdrawn), runtime.recorder.close()]);
       closePort?.();
       await Promise.all([plugins.close(), services.close(), runtime.tracing.close()]);

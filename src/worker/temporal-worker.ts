@@ -17,7 +17,7 @@ import { temporalConnectionOptions } from '../storage/tls-settings.js';
 const WORKFLOW_BUNDLE = fileURLToPath(new URL('../workflows.bundle.js', import.meta.url));
 
 /** Time for cancelled activities to hand over, after the grace time. */
-const HAND_OVER_MS = 5_000;
+export const HAND_OVER_MS = 5_000;
 
 /**
  * The SDK cuts off workflow code after 5 s by the clock, and Node then aborts the process. Ours

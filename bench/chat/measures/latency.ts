@@ -81,5 +81,5 @@ export const fastChunks: Measure = {
 /** Resolves when the chat's run has ended. */
 async function runOf({ stack }: Field, externalId: string): Promise<void> {
   const session = await stack.mongo.collection('sessions').findOne({ externalId });
-  await stack.temporal.workflow.getHandle(WORKFLOW_ID).result();
+  await stack.temporal.workflow.getHandle(session!.sessionId).result();
 }

@@ -32,6 +32,10 @@ export class Capacity {
     this.tenantLimits = parseTenantLimits(settings.tenantTurnLimits) ?? new Map();
   }
 
+  isLimited(turn: SlotTurn): boolean {
+    return this.limitsOf(turn) !== undefined;
+  }
+
   /** Undefined when the turn may run. */
   take(turn: SlotTurn, begun: boolean): Promise<SlotNews['waiting']> {
     return this.ask(turn, (limits) => this.slots.take(turn, limits, begun));

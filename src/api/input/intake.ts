@@ -29,6 +29,7 @@ import type { ApiContext } from '../context.js';
 import { closedError } from '../sessions.js';
 import { traceInput } from '../telemetry.js';
 import type { AgentDirectory } from './agent-directory.js';
+import { HeadStarts } from './head-start.js';
 import { KeyedQueue } from '../../storage/keyed-queue.js';
 import { serverOnlyError } from './messages.js';
 
@@ -62,11 +63,14 @@ function partKeys(partId: string | undefined): string[] {
 export class Intake {
   // A stop that follows its send closely must not overtake it.
   private readonly queue = new KeyedQueue();
+  private readonly headStarts: HeadStarts;
 
   constructor(
     private readonly context: ApiContext,
     readonly agents: AgentDirectory,
-  ) {}
+  ) {
+    this.headStarts = new HeadStarts(context);
+  }
 
   inArrivalOrder<Result>(tenant: string, id: string, task: () => Promise<Result>): Promise<Result> {
     return this.queue.run(`${tenant}/${id}`, task);
@@ -194,7 +198,10 @@ export class Intake {
       return undefined;
     }
     const turn = input.kind && last.turnCount;
-    if (turn !== undefined) this.signal(session, { turn });
+    if (turn !== undefined) {
+ void this.headStarts.offer(session, turn);
+ this.signal(session, { turn });
+}
     if (input.steer) await announceSteering(db, { ...session, turn: turn! }, session.turnsStored);
     out.announce(session, 'in');
     // The input is accepted, with or without a title.

@@ -1,0 +1,35 @@
+import { createHash } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
+import { offerHeadStart } from '../../storage/leads.js';
+import type { SessionRecord } from '../../storage/records.js';
+import { liveWorkers, type WorkerRecord } from '../../storage/workers.js';
+import type { ApiContext } from '../context.js';
+
+/** Tells a worker of a stored turn through Redis, which is quicker than the way through Temporal. */
+export class HeadStarts {
+  private readonly workers = new LRUCache<string, WorkerRecord[]>({
+    max: 1,
+    ttl: 2_000,
+    allowStale: true,
+    fetchMethod: (taskQueue) => liveWorkers(this.context.services.db, taskQueue),
+  });
+
+  constructor(private readonly context: ApiContext) {}
+
+  /** Never rejects: the signal begins the turn in any case. */
+  async offer(session: SessionRecord, turn: number): Promise<void> {
+    const { services, settings } = this.context;
+    const { tenant, sessionId, agentId } = session;
+    if (session.kind !== 'chat' || turn !== session.turnsStored) return;
+    const live = (await this.workers.fetch(settings.taskQueue).catch(() => [])) ?? [];
+    const able = live
+      .filter(({ takesHeadStarts, agentIds }) => takesHeadStarts && agentIds.includes(agentId))
+      .map(({ workerId }) => workerId)
+      .sort();
+    // Always the same one, which has the history in memory.
+    const usual = createHash('sha1').update(sessionId).digest().readUInt32BE() % able.length;
+    const workerId = able.find((id) => id === session.workerId) ?? able[usual];
+    if (workerId)
+      await offerHeadStart(services.redis, workerId, { tenant, sessionId, turn, agentId }).catch(() => {});
+  }
+}
