@@ -1,6 +1,14 @@
-import { condition, defineSignal, proxyActivities, setHandler, workflowInfo } from '@temporalio/workflow';
+import {
+  condition,
+  defineSignal,
+  proxyActivities,
+  setHandler,
+  workflowInfo,
+} from '@temporalio/workflow';
 
-const { runStep, runTool, tell } = proxyActivities<Record<'runStep' | 'runTool' | 'tell', (chatId?: string) => Promise<void>>>({
+const { runStep, runTool, tell } = proxyActivities<
+  Record<'runStep' | 'runTool' | 'tell', (chatId?: string) => Promise<void>>
+>({
   startToCloseTimeout: '1 minute',
 });
 

@@ -69,7 +69,10 @@ export class Conversation implements Chat {
     const wholeTurnMs = performance.now() - start;
 
     this.model.orders.delete(question);
-    assert.deepEqual(words, Array.from({ length: script.words }, (_, index) => wordAt(index)));
+    assert.deepEqual(
+      words,
+      Array.from({ length: script.words }, (_, index) => wordAt(index)),
+    );
     assert.equal(order.calledAt.length, (script.steps ?? 0) + 1);
     this.add('assistant', words.join(''), replyId);
     return {

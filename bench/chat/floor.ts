@@ -8,7 +8,10 @@ import { gapsOf, SHORT, type Chat } from './conversation.js';
 
 const TASK_QUEUE = 'floor';
 
-export async function startFloor(temporal: Client, address: string): Promise<{ chat(): Chat; stop(): void }> {
+export async function startFloor(
+  temporal: Client,
+  address: string,
+): Promise<{ chat(): Chat; stop(): void }> {
   const worker = fork(beside('bare-worker.ts'), [address, TASK_QUEUE]);
   await once(worker, 'message');
   const listeners = new Map<string, () => void>();
@@ -25,7 +28,10 @@ export async function startFloor(temporal: Client, address: string): Promise<{ c
           listeners.set(id, () => times.push(performance.now()) > steps && resolve()),
         );
         const options = { workflowId: id, taskQueue: TASK_QUEUE, signal: 'turn' };
-        await temporal.workflow.signalWithStart('bareChat', { ...options, signalArgs: [steps + 1] });
+        await temporal.workflow.signalWithStart('bareChat', {
+          ...options,
+          signalArgs: [steps + 1],
+        });
         await ended;
         const ms = times.at(-1)! - start;
         return { firstTextMs: ms, wholeTurnMs: ms, gapsMs: gapsOf(times), delaysMs: [] };

@@ -6,7 +6,9 @@ import { reservePort } from '../../src/cli/services/ports.js';
 import { until } from '../../test/support/until.js';
 import { beside } from '../figures.js';
 
-export async function startPeer(providerUrl: string): Promise<{ url: string; stop(): Promise<void> }> {
+export async function startPeer(
+  providerUrl: string,
+): Promise<{ url: string; stop(): Promise<void> }> {
   const postgres = await createPostgres();
   const { port } = await reservePort(3_000);
   const options = {

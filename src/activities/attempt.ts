@@ -6,7 +6,7 @@ import { SupersededError } from '../protocol/errors.js';
 import { newId } from '../protocol/ids.js';
 import type { StepRequest } from '../protocol/workflow.js';
 import { asOutage } from '../storage/database.js';
-import type { Claim } from '../storage/turns.js';
+import { LedError, type Claim } from '../storage/turns.js';
 import type { Runtime } from './runtime.js';
 
 const OUTAGE_RETRY_MS = 250;
@@ -66,7 +66,11 @@ export async function asAttempt<Request extends StepRequest, Result>(
   work: (attempt: Attempt<Request>) => Promise<Result>,
 ): Promise<Result> {
   const context = Context.current();
-  const { attempt: number, currentAttemptScheduledTimestampMs, heartbeatTimeoutMs = 5_000 } = context.info;
+  const {
+    attempt: number,
+    currentAttemptScheduledTimestampMs,
+    heartbeatTimeoutMs = 5_000,
+  } = context.info;
   const endings = new Endings();
   context.cancellationSignal.addEventListener('abort', () => {
     const { cancelRequested, workerShutdown } = context.cancellationDetails ?? {};
@@ -77,7 +81,12 @@ export async function asAttempt<Request extends StepRequest, Result>(
   // cannot get itself a newer time by waking late.
   const fence = Math.floor(currentAttemptScheduledTimestampMs);
   try {
-    const working = runAttempt(runtime, request, { fence, number, heartbeatTimeoutMs, endings }, work);
+    const working = runAttempt(
+      runtime,
+      request,
+      { fence, number, heartbeatTimeoutMs, endings },
+      work,
+    );
     return await (runtime.metrics?.activity(working) ?? working);
   } finally {
     clearInterval(heartbeat);

@@ -21,8 +21,10 @@ export interface Activities {
 
 export function createActivities(runtime: Runtime, leads: Leads): Activities {
   return {
-    runStep: (request, ticket) => asAttempt(runtime, request, (one) => followStep(leads, one, ticket)),
-    runTool: (request, ticket) => asAttempt(runtime, request, (one) => followTool(leads, one, ticket)),
+    runStep: (request, ticket) =>
+      asAttempt(runtime, request, (one) => followStep(leads, one, ticket)),
+    runTool: (request, ticket) =>
+      asAttempt(runtime, request, (one) => followTool(leads, one, ticket)),
     runWait: (request, ticket) => asAttempt(runtime, request, (one) => gatedWait(one, ticket)),
   };
 }

@@ -6,6 +6,7 @@ import type { SessionRecord, TurnRecord } from '../storage/records.js';
 import { archiveSegment, storeSegment } from '../storage/segments.js';
 import { applyClose, closedReasonOf } from '../storage/session-ending.js';
 import { findSession } from '../storage/sessions.js';
+import { SupersededError } from '../protocol/errors.js';
 import { claimTurn, commitStep, type Commit } from '../storage/turns.js';
 import { isPlanned, type Attempt } from './attempt.js';
 import { takeChatStep } from './chat-step.js';

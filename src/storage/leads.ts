@@ -1,10 +1,10 @@
 // A lead takes a turn forward ahead of its workflow, and holds a lease that activities respect.
 // The lease only saves work. Every activity's fence is above any lead's, and that is what is safe.
 import { randomInt } from 'node:crypto';
-import { UNJOURNALED, type Database } from './database.js';
-import type { TurnRecord, TurnRef } from './records.js';
+import type { SessionRef, TurnRef } from '../protocol/ids.js';
+import { UNJOURNALED, within, type Database } from './database.js';
+import type { TurnRecord } from './records.js';
 import { fromRedis, type RedisClient } from './redis.js';
-import { named, type SessionRef } from './sessions.js';
 import type { Subscriber } from './subscriber.js';
 import { unlessSuperseded, type Claim } from './turns.js';
 
@@ -35,11 +35,15 @@ export function renewLease(
     { ...unlessSuperseded(claim), leadAt: { $exists: true } },
     { $currentDate: { leadAt: true } },
     { projection: { stoppedAt: 1 }, ...UNJOURNALED },
-  );
+  ) as Promise<TurnRecord | null>;
 }
 
 /** With `retry`, the step that the lead leaves is not to be tried before its time. */
-export async function endLease(db: Database, claim: Claim, retry?: TurnRecord['leadRetry']): Promise<void> {
+export async function endLease(
+  db: Database,
+  claim: Claim,
+  retry?: TurnRecord['leadRetry'],
+): Promise<void> {
   await db.inputs.collection.updateOne(
     unlessSuperseded(claim),
     { $unset: { leadAt: 1 }, ...(retry && { $set: { leadRetry: retry } }) },
@@ -48,14 +52,22 @@ export async function endLease(db: Database, claim: Claim, retry?: TurnRecord['l
 }
 
 /** The session's head starts go to this worker from now on. */
-export async function preferWorker(db: Database, session: SessionRef, workerId: string): Promise<void> {
-  await db.sessions.collection.updateOne(named(session), { $set: { workerId } }, UNJOURNALED);
+export async function preferWorker(
+  db: Database,
+  session: SessionRef,
+  workerId: string,
+): Promise<void> {
+  await db.sessions.collection.updateOne(within(session), { $set: { workerId } }, UNJOURNALED);
 }
 
 const offers = (workerId: string): string => `everturn:head-starts:${workerId}`;
 const ends = ({ sessionId, turn }: TurnRef): string => `everturn:lead-ends:${sessionId}/${turn}`;
 
-export async function offerHeadStart(redis: RedisClient, workerId: string, start: HeadStart): Promise<void> {
+export async function offerHeadStart(
+  redis: RedisClient,
+  workerId: string,
+  start: HeadStart,
+): Promise<void> {
   await fromRedis(redis.publish(offers(workerId), JSON.stringify(start)));
 }
 
@@ -73,6 +85,10 @@ export async function announceLeadEnd(redis: RedisClient, turn: TurnRef): Promis
   await fromRedis(redis.publish(ends(turn), ''));
 }
 
-export function listenForLeadEnd(subscriber: Subscriber, turn: TurnRef, onNews: () => void): () => void {
+export function listenForLeadEnd(
+  subscriber: Subscriber,
+  turn: TurnRef,
+  onNews: () => void,
+): () => void {
   return subscriber.listen(ends(turn), onNews);
 }

@@ -149,7 +149,15 @@ export async function tidyTurn(
   }
   const { segmentCount, journalShown, eraseAt } = turn;
   if (segmentCount > 1 || journalShown || eraseAt) await discardScratch(db, turn);
-  const spent = { segment: 1, attempts: 1, state: 1, memory: 1, standing: 1, journal: 1, leadAt: 1 };
+  const spent = {
+    segment: 1,
+    attempts: 1,
+    state: 1,
+    memory: 1,
+    standing: 1,
+    journal: 1,
+    leadAt: 1,
+  };
   await db.inputs.updateOne(
     turnFilter(turn),
     eraseAt ? { $set: { wakeAt: eraseAt }, $unset: spent } : { $unset: { ...spent, wakeAt: 1 } },

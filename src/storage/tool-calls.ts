@@ -103,9 +103,17 @@ export function showCallAlive(db: Database, claim: CallClaim): Promise<void> {
 }
 
 /** Gives the call back, so that it may begin again as `attempt`. */
-export function releaseCall(db: Database, claim: CallClaim, attempt: number, notBefore?: Date): Promise<void> {
+export function releaseCall(
+  db: Database,
+  claim: CallClaim,
+  attempt: number,
+  notBefore?: Date,
+): Promise<void> {
   return updateCall(db, claim, {
-    $set: { [field(claim, 'attempt')]: attempt, ...(notBefore && { [field(claim, 'notBefore')]: notBefore }) },
+    $set: {
+      [field(claim, 'attempt')]: attempt,
+      ...(notBefore && { [field(claim, 'notBefore')]: notBefore }),
+    },
     $unset: { [field(claim, 'aliveAt')]: 1 },
   });
 }

@@ -72,10 +72,15 @@ export async function claimTurn(
     record = await write();
   const taken = !record && (await findTurn(db, claim));
   if (!taken) return record;
-  throw 'leads' in standing || taken.fence <= claim.fence ? new LedError(taken) : new SupersededError();
+  throw 'leads' in standing || taken.fence <= claim.fence
+    ? new LedError(taken)
+    : new SupersededError();
 }
 
-function leaseTerms({ step, fence }: Claim & StepRequest, standing: Standing): { filter?: object; update: object } {
+function leaseTerms(
+  { step, fence }: Claim & StepRequest,
+  standing: Standing,
+): { filter?: object; update: object } {
   if ('leads' in standing) {
     // Its own fence is that of this very write, repeated after its answer was lost.
     const filter = step === 0 ? { fence: { $in: [0, fence] } } : undefined;

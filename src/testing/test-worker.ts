@@ -60,6 +60,8 @@ export class TestWorker {
     const { agents, temporal, log } = this.around;
     const settings: TemporalWorkerSettings = {
       ...this.around.settings,
+      // The kit's clock and its crashes act on activities.
+      maxHeadStarts: 0,
       createWorker: ({ activities, ...options }) =>
         Worker.create({
           ...options,

@@ -25,7 +25,11 @@ import { enforceRetention } from './retention.js';
 import { serveQueue } from './serve-queue.js';
 import { serveStatus } from './status-server.js';
 import { clean, CLEAN_EVERY_MS, sweep, SWEEP_EVERY_MS } from './sweeper.js';
-import { createTemporalWorker, HAND_OVER_MS, type TemporalWorkerSettings } from './temporal-worker.js';
+import {
+  createTemporalWorker,
+  HAND_OVER_MS,
+  type TemporalWorkerSettings,
+} from './temporal-worker.js';
 import { withSubAgents } from './with-sub-agents.js';
 
 const WITHDRAW_MS = 1_000;
@@ -82,7 +86,8 @@ export function startWorker(
   const leads = new Leads(runtime, settings, registration.workerId);
   const activities = createActivities(runtime, leads);
   const ledOut = once(signal, 'abort').then(() =>
- waitAtMost(settings.shutdownGraceMs + HAND_OVER_MS, leads.close()));
+    waitAtMost(settings.shutdownGraceMs + HAND_OVER_MS, leads.close()),
+  );
   const register = (): Promise<void> => registration.renew();
   const withdrawn = once(signal, 'abort').then(() => registration.withdraw());
 

@@ -14,7 +14,9 @@ function growthRows(what: string, places: [place: number, times: Times][]): Row[
   const [first, base] = places[0]!;
   return places.map(([place, times]) => ({
     ...timesRow(`${what} ${place}`, times, () =>
-      place === first ? [] : [atMost(added(times) / added(base), `what we add at ${first}`, 1.5, 1.1)],
+      place === first
+        ? []
+        : [atMost(added(times) / added(base), `what we add at ${first}`, 1.5, 1.1)],
     ),
     mediansMs: undefined,
   }));
@@ -51,7 +53,12 @@ export const longTurn: Measure = {
     const script = { words: 20, steps: 300 + AROUND };
     const turns = await inTurns(PAIR, 3, (name) => field.chat(name).turn(script));
     const around = (step: number): Times =>
-      mapValues(turns, (all) => all.flatMap(({ gapsMs }) => gapsMs.slice(step - AROUND, step + AROUND)));
-    return growthRows('Gap at step', [20, 300].map((step) => [step, around(step)]));
+      mapValues(turns, (all) =>
+        all.flatMap(({ gapsMs }) => gapsMs.slice(step - AROUND, step + AROUND)),
+      );
+    return growthRows(
+      'Gap at step',
+      [20, 300].map((step) => [step, around(step)]),
+    );
   },
 };

@@ -12,7 +12,8 @@ async function turnsPerSecond(field: Field, name: Contender): Promise<number> {
   const start = performance.now();
   let turns = 0;
   await atOnce(50, async () => {
-    for (const chat = field.chat(name); performance.now() - start < 8_000; turns++) await chat.turn();
+    for (const chat = field.chat(name); performance.now() - start < 8_000; turns++)
+      await chat.turn();
   });
   const seconds = (performance.now() - start) / 1_000;
   await sleep(SETTLE_MS);
@@ -49,7 +50,9 @@ export const streaming: Measure = {
   async run(field) {
     const rows = [];
     for (const replies of [100, 500]) {
-      const runs = await inTurns(['plain', 'everturn'], 1, (name) => chunkDelays(field, name, replies));
+      const runs = await inTurns(['plain', 'everturn'], 1, (name) =>
+        chunkDelays(field, name, replies),
+      );
       const delays = mapValues(runs, (all) => all.flat());
       const ratio = quantile(delays.everturn, 0.99) / quantile(delays.plain, 0.99);
       const row = timesRow(`Chunk delay, ${replies} replies at 20 chunks a second`, delays, () => [

@@ -8,17 +8,25 @@ import { callsToRun } from '../step.js';
 import type { Lead } from './lead.js';
 import type { Leads } from './leads.js';
 
-export async function followStep(leads: Leads, attempt: Attempt, ticket?: Ticket): Promise<StepVerdict> {
+export async function followStep(
+  leads: Leads,
+  attempt: Attempt,
+  ticket?: Ticket,
+): Promise<StepVerdict> {
   const { tenant, sessionId, turn, step } = attempt.claim;
   const agentId = step === 0 && attempt.number === 1 ? ticket?.agentId : undefined;
-  const lead = leads.follow(attempt.claim, agentId ? { tenant, sessionId, turn, agentId } : undefined);
+  const lead = leads.follow(
+    attempt.claim,
+    agentId ? { tenant, sessionId, turn, agentId } : undefined,
+  );
   const verdict = lead && (await along(lead, attempt, lead.verdictFrom(step)));
   if (verdict) return verdict;
   if (lead) leaveIfEnded(attempt);
   return gatedStep(attempt, ticket).catch((error: unknown) => {
     if (!(error instanceof LedError)) throw error;
     // The workflow is here, so the next lead had better be too.
-    if (error.record.leadAt) preferWorker(attempt.runtime.db, attempt.claim, leads.workerId).catch(() => {});
+    if (error.record.leadAt)
+      preferWorker(attempt.runtime.db, attempt.claim, leads.workerId).catch(() => {});
     return followFromAfar(attempt, ticket);
   });
 }

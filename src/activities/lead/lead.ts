@@ -1,9 +1,16 @@
 import { EventEmitter, once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ApplicationFailure } from '@temporalio/common';
+import type { TurnRef } from '../../protocol/ids.js';
 import type { StepRequest, StepVerdict, ToolRequest } from '../../protocol/workflow.js';
-import { announceLeadEnd, endLease, firstFenceOfLead, lastFenceOfLead, renewLease } from '../../storage/leads.js';
-import type { TurnRecord, TurnRef } from '../../storage/records.js';
+import {
+  announceLeadEnd,
+  endLease,
+  firstFenceOfLead,
+  lastFenceOfLead,
+  renewLease,
+} from '../../storage/leads.js';
+import type { TurnRecord } from '../../storage/records.js';
 import { LedError } from '../../storage/turns.js';
 import { Endings, runAttempt, type Attempt } from '../attempt.js';
 import type { Runtime } from '../runtime.js';
@@ -124,7 +131,9 @@ export class Lead {
     const { heartbeatTimeoutMs } = this.options;
     const terms = { fence: ++this.fence, number: 1, heartbeatTimeoutMs, endings, leads: true };
     this.running.add(endings);
-    return runAttempt(this.runtime, request, terms, work).finally(() => this.running.delete(endings));
+    return runAttempt(this.runtime, request, terms, work).finally(() =>
+      this.running.delete(endings),
+    );
   }
 
   /** Also hears of a stop that Redis has not passed on. */

@@ -1,6 +1,6 @@
 import type { WorkerSettings } from '../../protocol/settings.js';
 import type { HeadStart } from '../../storage/leads.js';
-import type { TurnRef } from '../../storage/records.js';
+import type { TurnRef } from '../../protocol/ids.js';
 import { isAgent } from '../../sdk/define-agent.js';
 import type { Runtime } from '../runtime.js';
 import { Lead } from './lead.js';
@@ -23,7 +23,7 @@ export class Leads {
 
   /**
    * Begins a turn whose signal is still on its way. When Temporal falls behind, offers are turned
-   * down, so a session is never more than one turn ahead of its workflow.
+   * down, so that its backlog slows the chats down and does not just grow.
    */
   offer(start: HeadStart): void {
     const { maxHeadStarts, maxActivities } = this.settings;
@@ -58,11 +58,15 @@ export class Leads {
   private begin({ agentId, ...turn }: HeadStart, isFollowed: boolean): void {
     const { runtime, settings } = this;
     const definition = runtime.definitions.get(agentId);
-    if (this.isClosing || settings.maxHeadStarts === 0 || this.bySession.has(turn.sessionId)) return;
+    if (this.isClosing || settings.maxHeadStarts === 0 || this.bySession.has(turn.sessionId))
+      return;
     // A turn that needs a slot waits in line, and a sandbox's calls go to its host.
     if (!isAgent(definition) || runtime.capacity.isLimited({ ...turn, agentId })) return;
     const goesOn = (): boolean => !this.isClosing && !definition.sandbox;
-    const lead = new Lead(runtime, turn, { heartbeatTimeoutMs: settings.heartbeatTimeoutMs, goesOn });
+    const lead = new Lead(runtime, turn, {
+      heartbeatTimeoutMs: settings.heartbeatTimeoutMs,
+      goesOn,
+    });
     this.bySession.set(turn.sessionId, lead);
     if (!isFollowed) this.ahead.add(lead);
     void lead.ended.then(() => {
@@ -79,6 +83,7 @@ export class Leads {
 
   private forget(lead: Lead): void {
     this.ahead.delete(lead);
-    if (this.bySession.get(lead.turn.sessionId) === lead) this.bySession.delete(lead.turn.sessionId);
+    if (this.bySession.get(lead.turn.sessionId) === lead)
+      this.bySession.delete(lead.turn.sessionId);
   }
 }

@@ -30,6 +30,8 @@ export class HeadStarts {
     const usual = createHash('sha1').update(sessionId).digest().readUInt32BE() % able.length;
     const workerId = able.find((id) => id === session.workerId) ?? able[usual];
     if (workerId)
-      await offerHeadStart(services.redis, workerId, { tenant, sessionId, turn, agentId }).catch(() => {});
+      await offerHeadStart(services.redis, workerId, { tenant, sessionId, turn, agentId }).catch(
+        () => {},
+      );
   }
 }

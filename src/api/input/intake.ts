@@ -199,9 +199,9 @@ export class Intake {
     }
     const turn = input.kind && last.turnCount;
     if (turn !== undefined) {
- void this.headStarts.offer(session, turn);
- this.signal(session, { turn });
-}
+      void this.headStarts.offer(session, turn);
+      this.signal(session, { turn });
+    }
     if (input.steer) await announceSteering(db, { ...session, turn: turn! }, session.turnsStored);
     out.announce(session, 'in');
     // The input is accepted, with or without a title.
