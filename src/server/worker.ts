@@ -10,7 +10,7 @@ import { closedEarly, optional } from './readiness.js';
 
 export interface WorkerOptions extends Partial<WorkerSettings>, SharedOptions {
   /** Results of `defineAgent`, `defineSession` or `loadJsonAgents`. */
-  agents: readonly (Agent | SessionHandler)[];
+  agents: readonly { id: string }[];
 }
 
 export interface EmbeddedWorker {
@@ -28,7 +28,7 @@ export function startWorker(options: WorkerOptions): EmbeddedWorker {
   checkAgents(agents);
   const settings = readOptions(readWorkerSettings, given, env);
   const log = loggerOf(logger, settings);
-  const worker = start(settings, [...agents], log);
+  const worker = start(settings, [...agents] as (Agent | SessionHandler)[], log);
   const { done } = worker;
   const ended = done.catch((err: unknown) => log.error({ err }, 'worker failed'));
   const neverReady = done.then(() => Promise.reject(closedEarly('worker')));
