@@ -144,6 +144,11 @@ describe('everturn dev, as files change', function () {
     assert.equal(await say('And you?'), 'v4 polite merry');
   });
 
+  it('needs no name for a chat once only one agent is left', async () => {
+    await reloaded(() => user.write('agents.ts', AGENTS));
+    assert.equal(await user.reads(['chat', '-m', 'Hello']), 'v4 polite merry\n');
+  });
+
   it('starts the agents again when their code ends the process', async () => {
     await say('crash');
     assert.match(dev.output, /ended with code 7\. Starting it again/);
