@@ -16,6 +16,7 @@ import {
   OUTCOME_UNKNOWN,
   STOPPED_WHILE_RUNNING,
 } from './interruptions.js';
+import { takeUpReply } from './handover.js';
 import { cutShort, takeModelStep } from './model-step.js';
 import { openTurn, type ClaimedTurn, type OpenTurn, type StepConclusion } from './open-turn.js';
 import { stopCommand } from './sandbox-command.js';
@@ -52,8 +53,11 @@ export async function takeChatStep(
   }
   try {
     const conclusion = await stepOf(turn);
+    // Whoever has made the whole reply has also ended it for the client.
+    const isOver = turn.handover?.isFinal && conclusion.outcome?.status === 'completed';
     return {
       ...conclusion,
+      ...(isOver && { ending: [] }),
       journalShown: turn.journal.length || undefined,
       answeredUpTo: lastAnswered(turn),
     };
@@ -102,6 +106,7 @@ async function beginReply(turn: OpenTurn): Promise<StepConclusion | undefined> {
   const error = await runStartHooks(turn);
   if (error) return { calls: [], outcome: cutShort(draft, { status: 'failed', error }) };
   if (turn.record.stoppedAt !== undefined) return undefined;
+  if (turn.handover) return takeUpReply(turn);
   const forSubAgents = await answerSubAgents(turn);
   if (forSubAgents ?? !answered) return forSubAgents;
   const approved = approvedCalls(turn);

@@ -6,7 +6,7 @@ import type { TurnView } from './context/turn-view.js';
 import { hiddenReasoningOf } from './hidden-reasoning.js';
 import type { PreparedCall } from './prepared-call.js';
 import { historyPrompt, replyPrompt } from './prompt.js';
-import type { LoadedTurn } from './turn-loader.js';
+import { baseOf, type LoadedTurn } from './turn-loader.js';
 
 // An instruction, because some providers refuse a prompt that ends with the assistant.
 const CONTINUE =
@@ -37,7 +37,7 @@ export async function conversationOf(
   });
   const before = prompt ?? (await historyPrompt(agent, history, own.takenIn));
   const messages = [...before, ...own.messages];
-  const earlierSteps = turn.answered?.base.parts.filter(({ type }) => type === 'step-start');
+  const earlierSteps = baseOf(turn)?.parts.filter(({ type }) => type === 'step-start');
   return {
     messages,
     stepStarts: own.stepStarts.slice(earlierSteps?.length).map((start) => before.length + start),

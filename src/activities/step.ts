@@ -145,7 +145,7 @@ async function takeStep(turn: ClaimedTurn): Promise<StepConclusion> {
     return failWithoutReply(log, 'worker_failed', error);
   }
   if (kind === 'handover')
-    return failWithoutReply(log, 'not_supported', 'The input is a hand-over.');
+    return failWithoutReply(log, 'not_supported', 'No handover-prepare came first.');
   return { calls: [], outcome: skipped === 'withdrawn' ? { status: 'stopped' } : DONE };
 }
 

@@ -18,7 +18,7 @@ const SAFE_TEXT: Record<TurnErrorCode, string> = {
   timed_out: 'The reply took longer than the agent allows.',
   worker_failed: 'The reply was interrupted at the same point too many times.',
   agent_failed: 'The agent failed.',
-  not_supported: 'This version of Everturn takes no hand-overs.',
+  not_supported: 'The chat was not prepared for a hand-over.',
   input_refused: 'The agent has refused the input.',
   not_pending: 'The tool calls that were answered are no longer waiting.',
 };

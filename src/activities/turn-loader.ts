@@ -1,8 +1,8 @@
-import type { UIMessageChunk } from 'ai';
+import type { UIMessage, UIMessageChunk } from 'ai';
 import { LRUCache } from 'lru-cache';
 import { applyAnswers, type Answered } from '../protocol/answers.js';
 import { Reply } from '../protocol/reply.js';
-import type { ActionPayload, Command, MessagePayload, TurnKind } from '../protocol/input.js';
+import type { ActionPayload, Command, Handover, MessagePayload, TurnKind } from '../protocol/input.js';
 import { newestBelow } from '../storage/branches.js';
 import { contentSize, loadContent, loadText } from '../storage/content.js';
 import type { Database } from '../storage/database.js';
@@ -27,6 +27,7 @@ export interface LoadedTurn {
   held: StoredMessage[];
   /** Set when the turn continues the last reply. */
   answered?: Answered;
+  handover?: Handover;
   /** A turn that brings none of its own has those of the turn that asked, or of the last sender. */
   claimsJson?: string;
   clientData: unknown;
@@ -82,6 +83,7 @@ export class TurnLoader {
       branch: current,
       switched: false,
       held: current,
+      handover: record.handedOver && payload.handover,
       claimsJson: record.claimsJson,
       clientData: payload.metadata,
       stateJson,
@@ -195,11 +197,16 @@ export class TurnLoader {
   }
 }
 
+/** What the reply held before the turn's first step. */
+export function baseOf({ answered, handover }: Pick<LoadedTurn, 'answered' | 'handover'>): UIMessage | undefined {
+  return answered?.base ?? handover?.reply;
+}
+
 /** The reply as far as it is committed. */
-export function replyOf({ segments, answered }: LoadedTurn): Reply {
+export function replyOf(turn: LoadedTurn): Reply {
   return Reply.from(
-    segments.flatMap(({ chunks }) => chunks),
-    answered?.base,
+    turn.segments.flatMap(({ chunks }) => chunks),
+    baseOf(turn),
   );
 }
 

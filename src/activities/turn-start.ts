@@ -92,8 +92,8 @@ async function checkInput(turn: OpenTurn): Promise<void> {
 /** Shows the reply's start, and then what hooks have written so far. */
 export async function startReply(turn: OpenTurn, ownId = turn.record.replyId): Promise<void> {
   const { attempt, agent, record, draft, hooks } = turn;
-  if (draft.reply.started) return;
-  if (record.kind !== 'answers' && record.firstReplyId === undefined) {
+  if (draft.reply.started || turn.handover?.isFinal) return;
+  if (record.kind !== 'answers' && !turn.handover && record.firstReplyId === undefined) {
     const replyId = generatedId(turn) ?? ownId;
     if (replyId !== record.replyId) {
       const { runtime, claim, persist } = attempt;

@@ -18,6 +18,14 @@ export interface MessagePayload {
   metadata?: unknown;
   /** Read only where the `answers` route has written the record. */
   decisions?: DecisionDetails[];
+  /** Read only for a turn that is `handedOver`. */
+  handover?: Handover;
+}
+
+/** A reply that the app's own route has begun, or with `isFinal` finished. */
+export interface Handover {
+  reply: UIMessage;
+  isFinal: boolean;
 }
 
 export interface ActionPayload {
@@ -40,7 +48,7 @@ export type Claims = Record<string, unknown>;
  * `message`: a reply to user messages. `answers`: the last reply goes on with answers to its tool
  * calls. `action`: for the agent's `onAction`. `command`: a Command. `preload`, `suspend`: for the
  * hook of that name. `save`: another try at the app's storage. `raw`: a record for a session that is not a chat. `close`: the session's end.
- * `handover` ends with an error, because no agent can take it.
+ * `handover` is one that nothing was prepared for, and ends with an error. The others are messages.
  */
 export type TurnKind =
   | 'message'

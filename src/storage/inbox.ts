@@ -130,6 +130,7 @@ export type NewInput = Pick<InputDocument, 'keys' | 'body' | 'kind' | 'stops'> &
     | 'answeredJson'
     | 'claimsJson'
     | 'source'
+    | 'handedOver'
     | 'steer'
     | 'resent'
     | 'waitId'

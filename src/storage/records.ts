@@ -137,6 +137,8 @@ export interface TurnRecord extends InputDocument {
   claimsJson?: string;
   /** Set for answers that did not come from the chat: by the `answers` route, or by a time limit. */
   source?: 'key' | 'token' | 'timeout';
+  /** The app's server has sent the start of the reply with the message. */
+  handedOver?: true;
   /** The message was refused or withdrawn before, and is sent again. */
   resent?: true;
   /** The background wait whose result or question the message brings. */

@@ -311,7 +311,7 @@ describe("a session's logs", () => {
       upTo(3).map((seq) => `turn-complete ${seq}`),
     );
     for (const { errorText } of out.data.slice(0, 2))
-      assert.match(errorText, /takes no (actions|hand-overs)/);
+      assert.match(errorText, /takes no actions|not prepared for a hand-over/);
     assert.deepEqual(transcriptOf((await session.get('/transcript')).messages), [
       'user: Hi',
       'assistant: re Hi',

@@ -11,6 +11,7 @@ import type { ApiContext } from '../context.js';
 import { closedError, noSuchSession } from '../sessions.js';
 import { whileBusy } from './busy.js';
 import { readChatRecord, type ChatRequest } from './chat-record.js';
+import { handoverTurn } from './handover.js';
 import { isEmptyChat, type Inbox, type Intake, type Offer } from './intake.js';
 import { answersTurn, messageTurn, notPending } from './messages.js';
 
@@ -28,6 +29,9 @@ export function appendToIn(
     const session = (await findSession(services.db, found)) ?? noSuchSession();
     const { seq } = await intake.accept(session, { partId, messageKeys }, async (inbox) => {
       await intake.checkOpen(session, inbox);
+      const handed =
+        request?.kind === 'handover' && (await handoverTurn(services.db, session, caller, request.record));
+      if (handed) return handed;
       const offer = request
         ? await chatOffer(intake, session, request, inbox)
         : { kind: 'raw' as const, keys: [] };

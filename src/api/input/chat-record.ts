@@ -10,7 +10,8 @@ import { checkedAnswers, checkedUserMessage } from './messages.js';
 export type ChatRequest =
   | { kind: 'message'; payload: MessagePayload; messageIds: string[]; whileBusy?: BusyMode }
   | { kind: 'answers'; message: UIMessage }
-  | { kind: 'stop' | 'action' | 'handover' | 'preload' | 'nothing' };
+  | { kind: 'handover'; record: object }
+  | { kind: 'stop' | 'action' | 'preload' | 'nothing' };
 
 /** Text that means nothing to a chat is no fault. A message that cannot be answered is one. */
 export function readChatRecord(text: string): ChatRequest {
@@ -20,7 +21,8 @@ export function readChatRecord(text: string): ChatRequest {
   } catch {
     return { kind: 'nothing' };
   }
-  if (record?.kind === 'stop' || record?.kind === 'handover') return { kind: record.kind };
+  if (record?.kind === 'stop') return { kind: 'stop' };
+  if (record?.kind === 'handover') return { kind: 'handover', record };
   return record?.kind === 'message' ? readPayload(record.payload, 'payload') : { kind: 'nothing' };
 }
 

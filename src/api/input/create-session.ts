@@ -22,6 +22,7 @@ import { closedError } from '../sessions.js';
 import { traceInput } from '../telemetry.js';
 import type { AgentDirectory } from './agent-directory.js';
 import { readPayload } from './chat-record.js';
+import { preparedBy } from './handover.js';
 import { beginWith, checkedHistory, storeHistory } from './imported-history.js';
 import type { Offer } from './intake.js';
 import { messageTurn } from './messages.js';
@@ -51,6 +52,7 @@ export async function createSession(
   const { externalId, type, taskIdentifier: agentId } = body;
   const name = externalId ? { tenant, externalId } : requestKey && { tenant, requestKey };
   const settings = settingsOf(body);
+  const prepared = preparedBy(body.triggerConfig.basePayload);
   const withRun = async (
     session: SessionDetails,
     isCached: boolean,
@@ -77,7 +79,8 @@ export async function createSession(
     }
     const { kind, preloads } = await agents.require(tenant, agentId);
     const session = newSession({ tenant, ...name, agentId, kind, type }, settings);
-    const history = await checkedHistory(body.history ?? [], kind);
+    const history = await checkedHistory(body.history ?? prepared?.history ?? [], kind);
+    if (prepared && !body.history) session.unstarted = true;
     const opening = kind === 'chat' ? openingOf(body, history, preloads) : undefined;
     const fill = prefill(db, session, history, opening, body);
     if (!(await insertSession(db, session, fill))) continue;

@@ -2,6 +2,7 @@ import type { UIMessageChunk } from 'ai';
 import { controlOf, headersOf, LOST_AFTER_HEADER, type OutRecord } from '../../protocol/out.js';
 import { terminalChunk } from '../../protocol/outcome.js';
 import { within } from '../../storage/database.js';
+import { payloadOf } from '../../storage/inbox.js';
 import { loadMessages } from '../../storage/messages.js';
 import type { TurnRecord } from '../../storage/records.js';
 import type { Services } from '../../storage/services.js';
@@ -57,6 +58,8 @@ export async function* followReply(
   } else if (record?.kind === 'answers') {
     const [base] = await loadMessages(db, session, [session.head!]);
     if (base) yield batchOf(replayChunks(await withAnswers(db, base.message, record)), false);
+  } else if (record?.handedOver) {
+    yield batchOf(replayChunks((await payloadOf(db, record)).handover!.reply), false);
   }
 
   const view = new View(turn, cursor);
