@@ -1,7 +1,6 @@
+import { randomUUID } from 'node:crypto';
 import { asSchema, type ModelMessage, type Tool } from 'ai';
-import { ownCalls } from '../protocol/answers.js';
-import { newId } from '../protocol/ids.js';
-import { lastStep, toolNameOf, type ToolPart } from '../protocol/reply.js';
+import { lastStep, ownCalls, toolNameOf, type ToolPart } from '../protocol/reply.js';
 import type { SegmentCall } from '../storage/segments.js';
 import { failToolPart, NEVER_RAN } from './interruptions.js';
 import { findTool, toolsToDeclare } from './model-tools.js';
@@ -16,7 +15,9 @@ import { conversationOf } from './step-prompt.js';
  */
 export async function takeUpReply(turn: OpenTurn): Promise<StepConclusion | undefined> {
   const { attempt, record, draft, hooks, handover } = turn;
-  const open = ownCalls(lastStep(draft.reply.parts)).filter(({ state }) => state === 'input-available');
+  const open = ownCalls(lastStep(draft.reply.parts)).filter(
+    ({ state }) => state === 'input-available',
+  );
   if (handover!.isFinal) {
     for (const call of open) failToolPart(draft, call, NEVER_RAN);
     return { calls: [], outcome: DONE };
@@ -32,7 +33,8 @@ export async function takeUpReply(turn: OpenTurn): Promise<StepConclusion | unde
       const toolName = toolNameOf(call);
       const tool = findTool(prepared.agent, toolName);
       const verdict = tool ? await judge(tool, declared![toolName]!, call, messages) : NO_SUCH_TOOL;
-      if (verdict === true) draft.write({ type: 'tool-approval-request', toolCallId, approvalId: newId('approval') });
+      if (verdict === true)
+        draft.write({ type: 'tool-approval-request', toolCallId, approvalId: randomUUID() });
       else if (verdict) failToolPart(draft, call, verdict);
       else if (tool!.execute) calls.push({ toolCallId, toolName, rawInput: input });
     }

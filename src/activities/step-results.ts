@@ -17,6 +17,7 @@ import { workingSince } from '../storage/turn-times.js';
 import type { TurnView } from './context/turn-view.js';
 import type { StepEnd } from './model-call.js';
 import type { OpenTurn } from './open-turn.js';
+import { baseOf } from './turn-loader.js';
 import { copyOfPrompt, replyPrompt } from './prompt.js';
 import { hiddenReasoningOf } from './hidden-reasoning.js';
 
@@ -38,11 +39,11 @@ export function detailsOf(agent: Agent, step: number, end?: StepEnd): StepNotes[
 
 /** The finished steps of this turn. */
 export function stepResultsOf(turn: OpenTurn, agent = turn.agent): Step[] {
-  const { record, draft, answered, segments, view } = turn;
+  const { record, draft, segments, view } = turn;
   const hidden = hiddenReasoningOf(turn);
   const contents: Content[][] = [];
   for (const [index, part] of draft.reply.parts.entries()) {
-    if (index < (answered?.base.parts.length ?? 0)) continue;
+    if (index < (baseOf(turn)?.parts.length ?? 0)) continue;
     for (const reasoning of hidden)
       if (reasoning.at === index) contents.at(-1)?.push(...contentOf(reasoning.part));
     if (part.type === 'step-start') contents.push([]);

@@ -2,7 +2,13 @@ import type { UIMessage, UIMessageChunk } from 'ai';
 import { LRUCache } from 'lru-cache';
 import { applyAnswers, type Answered } from '../protocol/answers.js';
 import { Reply } from '../protocol/reply.js';
-import type { ActionPayload, Command, Handover, MessagePayload, TurnKind } from '../protocol/input.js';
+import type {
+  ActionPayload,
+  Command,
+  Handover,
+  MessagePayload,
+  TurnKind,
+} from '../protocol/input.js';
 import { newestBelow } from '../storage/branches.js';
 import { contentSize, loadContent, loadText } from '../storage/content.js';
 import type { Database } from '../storage/database.js';
@@ -198,7 +204,10 @@ export class TurnLoader {
 }
 
 /** What the reply held before the turn's first step. */
-export function baseOf({ answered, handover }: Pick<LoadedTurn, 'answered' | 'handover'>): UIMessage | undefined {
+export function baseOf({
+  answered,
+  handover,
+}: Pick<LoadedTurn, 'answered' | 'handover'>): UIMessage | undefined {
   return answered?.base ?? handover?.reply;
 }
 

@@ -40,7 +40,9 @@ export const handoverSchema = z.object({
   isFinal: z.boolean().nullish(),
 });
 
-export function replyParts(messages: z.output<typeof handoverSchema>['partialAssistantMessage']): Part[] {
+export function replyParts(
+  messages: z.output<typeof handoverSchema>['partialAssistantMessage'],
+): Part[] {
   const parts: Part[] = [];
   for (const { role, content } of messages) {
     if (role === 'assistant') parts.push({ type: 'step-start' });
@@ -63,7 +65,9 @@ export function replyParts(messages: z.output<typeof handoverSchema>['partialAss
           callProviderMetadata: providerMetadata,
         });
       } else if (part.type === 'tool-result') {
-        const asked = parts.findLast((one) => 'toolCallId' in one && one.toolCallId === part.toolCallId);
+        const asked = parts.findLast(
+          (one) => 'toolCallId' in one && one.toolCallId === part.toolCallId,
+        );
         if (asked) Object.assign(asked, resultOf(part.output));
       }
     }
@@ -72,7 +76,8 @@ export function replyParts(messages: z.output<typeof handoverSchema>['partialAss
 }
 
 function resultOf({ type, value = null }: { type: string; value?: unknown }): object {
-  if (['text', 'json', 'content'].includes(type)) return { state: 'output-available', output: value };
+  if (['text', 'json', 'content'].includes(type))
+    return { state: 'output-available', output: value };
   const errorText = typeof value === 'string' ? value : JSON.stringify(value ?? type);
   return { state: 'output-error', errorText };
 }

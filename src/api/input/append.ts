@@ -30,7 +30,8 @@ export function appendToIn(
     const { seq } = await intake.accept(session, { partId, messageKeys }, async (inbox) => {
       await intake.checkOpen(session, inbox);
       const handed =
-        request?.kind === 'handover' && (await handoverTurn(services.db, session, caller, request.record));
+        request?.kind === 'handover' &&
+        (await handoverTurn(services.db, session, caller, request.record));
       if (handed) return handed;
       const offer = request
         ? await chatOffer(intake, session, request, inbox)
