@@ -2,7 +2,10 @@
 import { writeFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { startServices } from '../test/support/services.js';
+import { chartOf } from './chat/chart.js';
 import { Field } from './chat/field.js';
+import { costs } from './chat/measures/costs.js';
+import { idleSessions, quietStreams } from './chat/measures/footprint.js';
 import { longChat, longTurn } from './chat/measures/growth.js';
 import { fastChunks, firstText, idleExit, steps } from './chat/measures/latency.js';
 import { streaming, throughput } from './chat/measures/load.js';
@@ -17,8 +20,11 @@ const MEASURES: Record<string, Measure> = {
   'fast-chunks': fastChunks,
   'long-chat': longChat,
   'long-turn': longTurn,
+  costs,
   throughput,
   streaming,
+  'quiet-streams': quietStreams,
+  'idle-sessions': idleSessions,
 };
 
 const { values } = parseArgs({ options: { only: { type: 'string' }, chart: { type: 'string' } } });
@@ -40,6 +46,7 @@ try {
       console.log(lineOf(row));
     }
   }
+  if (values.chart) writeFileSync(values.chart, chartOf(rows));
 } finally {
   await field.stop();
   await services.stop();

@@ -6,8 +6,9 @@ import { chat as triggerChat } from '@trigger.dev/sdk/chat-server';
 import { tool } from 'ai';
 import { z } from 'zod';
 import { toolsOf, transcriptOf } from '../support/chat.js';
+import { LogTap } from '../support/logs.js';
 import { echo, linesOf } from '../support/prompts.js';
-import { call, LogTap, SESSIONS } from '../support/sessions.js';
+import { call, SESSIONS } from '../support/sessions.js';
 import { useStack } from '../support/stack.js';
 import { until } from '../support/until.js';
 import { allowOnly } from './allow-only.js';
@@ -47,7 +48,7 @@ describe("Trigger.dev's chat.headStart", () => {
       .text()
       .then((text) => [...text.matchAll(/^data: (.*)/gm)].map(([, json]) => JSON.parse(json!)));
     const history = async () =>
-      (await call(stack, `GET ${SESSIONS}/${chatId}/transcript`)).messages;
+      (await call(stack, `GET ${SESSIONS}/${chatId}/transcript`)).body.messages;
     return { chatId, chunks, history };
   }
   const ofType = (chunks: { type: string }[], type: string) =>
@@ -143,7 +144,7 @@ describe("Trigger.dev's chat.headStart", () => {
     const { chatId, chunks, history } = await begin();
     (await stack.model.next()).fail(400);
     assert.equal(ofType(await chunks, 'error').length, 1);
-    const input = await LogTap.open(stack, chatId, { io: 'in' });
+    const input = await LogTap.open(stack, chatId, {}, { log: 'in' });
     await until('the skip is stored', () => input.data.includes('{"kind":"handover-skip"}'));
     assert.deepEqual(await history(), []);
     stack.model.answer(echo);
@@ -161,7 +162,7 @@ describe("Trigger.dev's chat.headStart", () => {
     for (const text of ['First', 'Second'])
       assert.equal((await append(chatId, handover(text))).status, 200);
     await (await LogTap.open(stack, chatId)).seesControl('turn-complete 0');
-    const { messages } = await call(stack, `GET ${SESSIONS}/${chatId}/transcript`);
+    const { messages } = (await call(stack, `GET ${SESSIONS}/${chatId}/transcript`)).body;
     assert.deepEqual(transcriptOf(messages), ['user: Hello', 'assistant: First']);
   });
 });
