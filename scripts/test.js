@@ -37,6 +37,7 @@ const LONG_LANES = [
     'test/failures/hook-crash.test.ts',
     'test/failures/worker-freeze.test.ts',
     'test/failures/deploy.test.ts',
+    'test/failures/head-start.test.ts',
     'test/failures/outages.test.ts',
     'test/page',
     'test/a2a',

@@ -1,0 +1,161 @@
+import assert from 'node:assert/strict';
+import { chunksOf, toolsOf, transcriptOf, userMessage } from '../support/chat.js';
+import { echo } from '../support/prompts.js';
+import { startServices } from '../support/services.js';
+import { useStack } from '../support/stack.js';
+import { until } from '../support/until.js';
+
+describe('a turn that runs ahead of Temporal', () => {
+  const stack = useStack({
+    services: startServices,
+    env: { EVERTURN_HEARTBEAT_TIMEOUT_MS: '2000', EVERTURN_SHUTDOWN_GRACE_MS: '1' },
+  });
+  after(() => stack.services.stop());
+
+  function freezeTemporal() {
+    const { pid } = stack.services.process('temporal');
+    const thaw = () => process.kill(pid!, 'SIGCONT');
+    process.kill(pid!, 'SIGSTOP');
+    stack.afterTest(thaw);
+    return thaw;
+  }
+
+  /** An API process keeps its list of workers for a moment, and a new one has none. */
+  async function replaceWorker(env = {}) {
+    await stack.worker.kill('SIGTERM');
+    await stack.startWorker(env);
+    await stack.restartApi();
+  }
+
+  it('is answered and stored with its tool calls, and nothing runs twice afterwards', async () => {
+    const thaw = freezeTemporal();
+    const chat = stack.chat();
+    const done = chat.say('Order');
+    (await stack.model.next()).toolCall('order', {}).finish();
+    (await stack.tools.next()).return('ordered');
+    (await stack.model.next()).text('Done').finish();
+    await done;
+    await chat.assertViewsAgree();
+
+    thaw();
+    stack.model.answer(echo);
+    await chat.say('Thanks');
+    const { sessionId } = (await stack.mongo.collection('sessions').findOne({ externalId: chat.id }))!;
+    await stack.fetch(`/api/v1/sessions/${sessionId}/close`, {});
+    await stack.temporal.workflow.getHandle(sessionId).result();
+    assert.deepEqual([stack.model.all.length, stack.tools.all.length], [3, 1]);
+  });
+
+  it('can be stopped', async () => {
+    freezeTemporal();
+    const chat = stack.chat();
+    const done = chat.say('Count');
+    const call = (await stack.model.next()).text('One, ');
+    await chat.sees('One, ');
+    const stopped = await stack.fetch(`/v1/ai-sdk/threads/${chat.id}/cancel`, {});
+    assert.ok(stopped.ok);
+    await Promise.all([call.closed, done]);
+    assert.deepEqual(transcriptOf(await chat.settled()), ['user: Count', 'assistant: One, ']);
+  });
+
+  it("keeps to a provider's retry-after", async () => {
+    const chat = stack.chat();
+    const done = chat.say('Hi');
+    const refused = await stack.model.next();
+    const refusedAt = Date.now();
+    refused.fail(429, { headers: { 'retry-after': '1' } });
+    const again = await stack.model.next();
+    assert.ok(Date.now() - refusedAt >= 990);
+    again.text('Hello').finish();
+    await done;
+    assert.deepEqual([chat.text, stack.model.all.length], ['Hello', 2]);
+  });
+
+  it('goes on after a crash of which Temporal knows nothing, and repeats no tool', async () => {
+    const thaw = freezeTemporal();
+    const [writing, ordering] = [stack.chat(), stack.chat()];
+    const done = [writing.say('Count')];
+    (await stack.model.next()).text('One, ');
+    await writing.sees('One, ');
+    done.push(ordering.say('Order'));
+    (await stack.model.next()).toolCall('order', {}).finish();
+    await stack.tools.next();
+
+    await stack.worker.kill();
+    thaw();
+    stack.model.answer((call) => call.text('two').finish());
+    await stack.startWorker();
+    await Promise.all(done);
+    assert.deepEqual(
+      [writing.text, toolsOf(ordering.reply)[0]?.state, stack.tools.all.length],
+      ['One, two', 'output-error', 1],
+    );
+    await Promise.all([writing.assertViewsAgree(), ordering.assertViewsAgree()]);
+  });
+
+  it('adds nothing when its frozen worker wakes up after another has finished', async () => {
+    await replaceWorker();
+    const thaw = freezeTemporal();
+    const chat = stack.chat();
+    const done = chat.say('Count');
+    const stale = (await stack.model.next()).text('One, ');
+    await chat.sees('One, ');
+    const frozen = stack.worker;
+    frozen.signal('SIGSTOP');
+    thaw();
+    await stack.startWorker();
+    (await stack.model.next()).text('two').finish();
+    await done;
+
+    stale.text('late').toolCall('order', {}).finish();
+    frozen.signal('SIGCONT');
+    await frozen.logged('attempt superseded');
+    await frozen.kill();
+    assert.deepEqual(transcriptOf(await chat.settled()), ['user: Count', 'assistant: One, two']);
+    assert.equal(stack.tools.all.length, 0);
+    await chat.assertViewsAgree();
+  });
+
+  it('calls the model and each tool once, whichever worker gets the activities', async () => {
+    const first = stack.worker;
+    await stack.startWorker();
+    stack.afterTest(() => first.kill('SIGTERM'));
+    await stack.restartApi();
+    const chats = Array.from({ length: 12 }, () => stack.chat());
+    const done = chats.map((chat) => chat.say('Order'));
+    const calls = await Promise.all(chats.map(() => stack.model.next()));
+    await until('Temporal has handed out every first step', async () => {
+      const sessions = stack.mongo.collection('sessions').find({ externalId: { $in: chats.map(({ id }) => id) } });
+      const runs = await Promise.all(
+        (await sessions.toArray()).map(({ sessionId }) =>
+          stack.temporal.workflow.getHandle(sessionId).describe().catch(() => undefined),
+        ),
+      );
+      return runs.every((run) => run?.raw.pendingActivities?.[0]?.lastStartedTime);
+    });
+    stack.tools.answer((call) => call.return('ordered'));
+    stack.model.answer((call) => call.text('Done').finish());
+    for (const call of calls) call.toolCall('order', {}).finish();
+    await Promise.all(done);
+    assert.deepEqual([stack.model.all.length, stack.tools.all.length], [24, 12]);
+    await Promise.all(chats.map((chat) => chat.assertViewsAgree()));
+  });
+
+  it('leaves turns beyond EVERTURN_MAX_HEAD_STARTS to Temporal', async () => {
+    await replaceWorker({ EVERTURN_MAX_HEAD_STARTS: '1' });
+    const thaw = freezeTemporal();
+    const [ahead, behind] = [stack.chat(), stack.chat()];
+    const done = ahead.say('Count');
+    const call = await stack.model.next();
+    const body = { id: behind.id, message: userMessage('Hi') };
+    const accepted = await stack.fetch('/v1/ai-sdk/agents/chat/chats', body);
+    call.text('One').finish();
+    await done;
+    assert.equal(stack.model.all.length, 1);
+
+    stack.model.answer(echo);
+    thaw();
+    await chunksOf(accepted);
+    assert.deepEqual(transcriptOf(await behind.settled()), ['user: Hi', 'assistant: re Hi']);
+  });
+});
