@@ -52,7 +52,7 @@ describe('a turn that runs ahead of Temporal', () => {
     const done = chat.say('Count');
     const call = (await stack.model.next()).text('One, ');
     await chat.sees('One, ');
-    const stopped = await stack.fetch(`/v1/ai-sdk/threads/${chat.id}/cancel`, {});
+    const stopped = await stack.fetch(`/v1/ai-sdk/agents/chat/chats/${chat.id}/stop`, {});
     assert.ok(stopped.ok);
     await Promise.all([call.closed, done]);
     assert.deepEqual(transcriptOf(await chat.settled()), ['user: Count', 'assistant: One, ']);
