@@ -6,7 +6,8 @@ import type { TurnView } from './context/turn-view.js';
 import { hiddenReasoningOf } from './hidden-reasoning.js';
 import type { PreparedCall } from './prepared-call.js';
 import { historyPrompt, replyPrompt } from './prompt.js';
-import { baseOf, type LoadedTurn } from './turn-loader.js';
+import { baseOf } from './reply-base.js';
+import type { LoadedTurn } from './turn-loader.js';
 
 // An instruction, because some providers refuse a prompt that ends with the assistant.
 const CONTINUE =

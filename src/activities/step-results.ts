@@ -17,7 +17,7 @@ import { workingSince } from '../storage/turn-times.js';
 import type { TurnView } from './context/turn-view.js';
 import type { StepEnd } from './model-call.js';
 import type { OpenTurn } from './open-turn.js';
-import { baseOf } from './turn-loader.js';
+import { baseOf } from './reply-base.js';
 import { copyOfPrompt, replyPrompt } from './prompt.js';
 import { hiddenReasoningOf } from './hidden-reasoning.js';
 

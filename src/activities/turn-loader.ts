@@ -16,6 +16,7 @@ import { loadMessages, walkBranch, type StoredMessage } from '../storage/message
 import type { SegmentSpan, SessionRecord, TurnRecord } from '../storage/records.js';
 import { loadSegment, segmentsOf, type Segment } from '../storage/segments.js';
 import type { Entry, Memory } from './context/effects.js';
+import { baseOf } from './reply-base.js';
 
 /** Counted as JSON text. Parsed, with the prompts made from it, it takes about twice as much. */
 const CACHE_BYTES = 192 * 1024 * 1024;
@@ -201,14 +202,6 @@ export class TurnLoader {
     const input = (kind === 'close' ? record : (record.payload ?? null)) as LoadedTurn['input'];
     return { turn, input, segments: [], journal: [], size: contentSize(body) };
   }
-}
-
-/** What the reply held before the turn's first step. */
-export function baseOf({
-  answered,
-  handover,
-}: Pick<LoadedTurn, 'answered' | 'handover'>): UIMessage | undefined {
-  return answered?.base ?? handover?.reply;
 }
 
 /** The reply as far as it is committed. */

@@ -180,7 +180,7 @@ const CONNECTION_OPTIONS = {
 } as const;
 
 /**
- * The MongoDB connection and its models. Queries ahead of a turn's first token use a model's
+ * The MongoDB connection and its models. Queries that every turn makes use a model's
  * `collection`, which skips mongoose's casting.
  */
 export class Database {

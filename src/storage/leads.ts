@@ -63,12 +63,13 @@ export async function preferWorker(
 const offers = (workerId: string): string => `everturn:head-starts:${workerId}`;
 const ends = ({ sessionId, turn }: TurnRef): string => `everturn:lead-ends:${sessionId}/${turn}`;
 
+/** True when the worker is known to have heard it. A cluster counts only one node's listeners. */
 export async function offerHeadStart(
   redis: RedisClient,
   workerId: string,
   start: HeadStart,
-): Promise<void> {
-  await fromRedis(redis.publish(offers(workerId), JSON.stringify(start)));
+): Promise<boolean> {
+  return (await fromRedis(redis.publish(offers(workerId), JSON.stringify(start)))) > 0;
 }
 
 export function listenForHeadStarts(

@@ -93,7 +93,7 @@ export async function addMessages(
       content: await storeContent(db, turn, message),
     })),
   );
-  await insertedUnlessPresent(db.messages.insertMany(records, { lean: true, ordered: false }));
+  await insertedUnlessPresent(db.messages.collection.insertMany(records, { ordered: false }));
   return records.map(({ position, content }, index) => ({
     position,
     message: messages[index]!,

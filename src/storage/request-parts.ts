@@ -3,12 +3,15 @@
 import { createHash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import type { SessionRef } from '../protocol/ids.js';
+import { Batcher } from './batcher.js';
 import { insertedUnlessPresent, UNJOURNALED, within, type Database } from './database.js';
 import { FORMAT_VERSION } from './records.js';
 import type { SpanProgress } from './spans.js';
 
 const MAX_PART_BYTES = 256 * 1024;
+const HASH_LENGTH = 22;
 const MAX_LIST_LENGTH = 64;
+const SEND_UNASKED_BYTES = 8 * 1024;
 const MAX_SHARING_MS = 86_400_000;
 
 type Part = { bytes: Buffer } | { list: string[] };
@@ -29,6 +32,16 @@ export class RequestStore {
     ttl: 10 * 60_000,
   });
 
+  private readonly inserts = new Batcher<(SessionRef & { hash: string })[]>(async (requests) => {
+    const distinct = new Map(requests.flat().map((part) => [part.sessionId + part.hash, part]));
+    await insertedUnlessPresent(
+      this.db.requestParts.collection.insertMany([...distinct.values()], {
+        ordered: false,
+        ...UNJOURNALED,
+      }),
+    );
+  });
+
   constructor(
     private readonly db: Database,
     private readonly retentionMs: number,
@@ -44,20 +57,28 @@ export class RequestStore {
 
     const known = this.stored.get(session.sessionId);
     const unknown = [...parts.keys()].filter((hash) => !known?.has(hash));
-    const { collection } = this.db.requestParts;
     const mine = within(session);
-    // Another worker may have served the steps in between.
-    const present = new Set(await collection.distinct('hash', { ...mine, hash: { $in: unknown } }));
+    // Another worker may have served the steps in between. A little is cheaper to send again.
+    const bytes = unknown.reduce((sum, hash) => sum + sizeOf(parts.get(hash)!), 0);
+    const present = new Set(
+      bytes > SEND_UNASKED_BYTES
+        ? await this.db.requestParts.collection.distinct('hash', {
+            ...mine,
+            hash: { $in: unknown },
+          })
+        : [],
+    );
     const records = unknown
       .filter((hash) => !present.has(hash))
       .map((hash) => ({ v: FORMAT_VERSION, ...mine, hash, ...parts.get(hash), expireAt }));
-    if (records.length > 0)
-      await insertedUnlessPresent(
-        collection.insertMany(records, { ordered: false, ...UNJOURNALED }),
-      );
+    if (records.length > 0) await this.inserts.add(records);
     this.stored.set(session.sessionId, new Set(parts.keys()));
     return { root, until: new Date(now + this.retentionMs) };
   }
+}
+
+function sizeOf(part: Part): number {
+  return 'list' in part ? part.list.length * HASH_LENGTH : part.bytes.length;
 }
 
 function treeOf(pieces: string[], salt: string): { root: string; parts: Map<string, Part> } {
@@ -67,7 +88,7 @@ function treeOf(pieces: string[], salt: string): { root: string; parts: Map<stri
       .update('list' in part ? `${salt}L${part.list.join()}` : `${salt}B`)
       .update('bytes' in part ? part.bytes : '')
       .digest('base64url')
-      .slice(0, 22);
+      .slice(0, HASH_LENGTH);
     parts.set(hash, part);
     return hash;
   };

@@ -122,7 +122,7 @@ export function addSegment(
 ): Promise<boolean> {
   const ofTurn = fields.turn !== undefined;
   const record: SegmentRecord = { v: FORMAT_VERSION, ...within(session), ofTurn, ...fields };
-  return insertedUnlessPresent(db.segments.insertMany([record], { lean: true }));
+  return insertedUnlessPresent(db.segments.collection.insertOne(record));
 }
 
 /** Copies the newest segment out of the turn's document, where the next commit replaces it. */
@@ -158,7 +158,7 @@ export async function tidyTurn(
     journal: 1,
     leadAt: 1,
   };
-  await db.inputs.updateOne(
+  await db.inputs.collection.updateOne(
     turnFilter(turn),
     eraseAt ? { $set: { wakeAt: eraseAt }, $unset: spent } : { $unset: { ...spent, wakeAt: 1 } },
     // If this write is lost, the sweeper repeats it.

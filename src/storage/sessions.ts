@@ -169,7 +169,7 @@ export async function finishTurn(
     ([name]) => standing && standing[name as keyof ChatStanding] === undefined,
   );
   const now = new Date();
-  await db.sessions.updateOne(
+  await db.sessions.collection.updateOne(
     { ...within(turn), turnsStored: turn.turn },
     {
       $set: {

@@ -38,15 +38,27 @@ function spanFilter(span: SpanRef): SpanRef {
   return { ...turnFilter(span), spanId: span.spanId };
 }
 
-/** Writes may come in any order, and more than once. Returns the span as it then stands. */
-export function saveSpan(
-  db: Database,
-  span: SpanRef,
-  start: SpanStart,
-  progress: SpanProgress,
-): Promise<SpanRecord> {
+export interface SpanWrite {
+  span: SpanRef;
+  start: SpanStart;
+  progress: SpanProgress;
+}
+
+function upsertOf({ span, start, progress }: SpanWrite): { filter: object; update: object } {
   const update = { $setOnInsert: start, $set: { v: FORMAT_VERSION, ...progress } };
-  return db.spans.collection.findOneAndUpdate(spanFilter(span), update, {
+  return { filter: spanFilter(span), update };
+}
+
+/** Writes may come in any order, and more than once. */
+export async function saveSpans(db: Database, writes: SpanWrite[]): Promise<void> {
+  const upserts = writes.map((write) => ({ updateOne: { ...upsertOf(write), upsert: true } }));
+  await db.spans.collection.bulkWrite(upserts, { ordered: false, ...UNJOURNALED });
+}
+
+/** The same for one, and returns the span as it then stands. */
+export function saveSpan(db: Database, write: SpanWrite): Promise<SpanRecord> {
+  const { filter, update } = upsertOf(write);
+  return db.spans.collection.findOneAndUpdate(filter, update, {
     upsert: true,
     returnDocument: 'after',
     ...UNJOURNALED,

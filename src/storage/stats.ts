@@ -47,17 +47,28 @@ export async function markCounted(db: Database, turn: TurnRecord): Promise<boole
   return modifiedCount > 0;
 }
 
-export async function addToStats(
-  db: Database,
-  { tenant, agentId, endedAt, firstTextMs, ...counts }: CountedTurn,
-): Promise<void> {
-  const $inc: Record<string, number> = { turns: 1, ...counts };
-  if (firstTextMs !== undefined)
-    $inc[`firstText.${Math.round(Math.log(Math.max(1, firstTextMs)) / Math.log(BIN_GROWTH))}`] = 1;
-  const writes = Object.values(PERIODS).map(({ bucketMs, count }) => {
-    const start = +endedAt - (+endedAt % bucketMs);
-    const expireAt = new Date(start + bucketMs * (count + 1));
-    const filter = { tenant, bucketMs, start: new Date(start), agentId };
+export async function addToStats(db: Database, turns: CountedTurn[]): Promise<void> {
+  const bars = new Map<string, { filter: object; expireAt: Date; $inc: Record<string, number> }>();
+  for (const { tenant, agentId, endedAt, firstTextMs, ...rest } of turns) {
+    const counts: Record<string, number> = { turns: 1, ...rest };
+    if (firstTextMs !== undefined)
+      counts[`firstText.${Math.round(Math.log(Math.max(1, firstTextMs)) / Math.log(BIN_GROWTH))}`] =
+        1;
+    for (const { bucketMs, count } of Object.values(PERIODS)) {
+      const start = +endedAt - (+endedAt % bucketMs);
+      const filter = { tenant, bucketMs, start: new Date(start), agentId };
+      const key = JSON.stringify(filter);
+      const bar = bars.get(key) ?? {
+        filter,
+        expireAt: new Date(start + bucketMs * (count + 1)),
+        $inc: {},
+      };
+      for (const [name, amount] of Object.entries(counts))
+        bar.$inc[name] = (bar.$inc[name] ?? 0) + amount;
+      bars.set(key, bar);
+    }
+  }
+  const writes = [...bars.values()].map(({ filter, expireAt, $inc }) => {
     const update = { $inc, $setOnInsert: { v: FORMAT_VERSION, expireAt } };
     return { updateOne: { filter, update, upsert: true } };
   });

@@ -24,22 +24,20 @@ export function callFilter(claim: CallClaim): object {
  * stopped, or another attempt began it and has not given it back.
  */
 export function beginCall(db: Database, claim: CallClaim): Promise<TurnRecord | null> {
-  return db.inputs
-    .findOneAndUpdate(
-      {
-        ...callFilter(claim),
-        stoppedAt: { $exists: false },
-        [field(claim, 'result')]: { $exists: false },
-        // The second case is this very write, repeated after its answer was lost.
-        $or: [
-          { [field(claim, 'aliveAt')]: { $exists: false } },
-          { [field(claim, 'fence')]: claim.fence },
-        ],
-      },
-      { $set: { [field(claim, 'fence')]: claim.fence, [field(claim, 'aliveAt')]: new Date() } },
-      { returnDocument: 'after' },
-    )
-    .lean();
+  return db.inputs.collection.findOneAndUpdate(
+    {
+      ...callFilter(claim),
+      stoppedAt: { $exists: false },
+      [field(claim, 'result')]: { $exists: false },
+      // The second case is this very write, repeated after its answer was lost.
+      $or: [
+        { [field(claim, 'aliveAt')]: { $exists: false } },
+        { [field(claim, 'fence')]: claim.fence },
+      ],
+    },
+    { $set: { [field(claim, 'fence')]: claim.fence, [field(claim, 'aliveAt')]: new Date() } },
+    { returnDocument: 'after' },
+  ) as Promise<TurnRecord | null>;
 }
 
 /** Records where a command starts, before it does, so that it can never start anywhere else. */
@@ -88,7 +86,10 @@ export async function updateCall(
   update: object,
   filter: object = {},
 ): Promise<void> {
-  const { matchedCount } = await db.inputs.updateOne({ ...callFilter(claim), ...filter }, update);
+  const { matchedCount } = await db.inputs.collection.updateOne(
+    { ...callFilter(claim), ...filter },
+    update,
+  );
   if (matchedCount === 0) throw new SupersededError();
 }
 

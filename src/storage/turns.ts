@@ -32,7 +32,7 @@ export function usageOf({ steps, sideCalls = [], childUsage = {} }: TurnRecord):
 }
 
 export function findTurn(db: Database, turn: TurnRef): Promise<TurnRecord | null> {
-  return db.inputs.findOne(turnFilter(turn)).lean();
+  return db.inputs.collection.findOne<TurnRecord>(turnFilter(turn));
 }
 
 /** The turn is a lead's, or has been begun before a lead could. */
@@ -105,7 +105,7 @@ export async function confirmClaim(db: Database, claim: Claim): Promise<void> {
 }
 
 async function updateTurn(db: Database, claim: Claim, fields: object): Promise<void> {
-  const { matchedCount } = await db.inputs.updateOne(unlessSuperseded(claim), {
+  const { matchedCount } = await db.inputs.collection.updateOne(unlessSuperseded(claim), {
     $set: { ...fields, fence: claim.fence },
   });
   if (matchedCount === 0) throw new SupersededError();

@@ -1,7 +1,10 @@
 import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
+import { Batcher } from '../storage/batcher.js';
 import { asOutage, type Database } from '../storage/database.js';
 import { RequestStore } from '../storage/request-parts.js';
+import { saveSpans, type SpanWrite } from '../storage/spans.js';
+import { addToStats, type CountedTurn } from '../storage/stats.js';
 
 const MAX_PENDING = 2_000;
 const OUTAGE_RETRY_MS = 2_000;
@@ -12,10 +15,14 @@ const CLOSE_TIMEOUT_MS = 2_000;
 export class Recorder {
   /** Undefined when no requests are kept. */
   readonly requests: RequestStore | undefined;
+  readonly spans: Batcher<SpanWrite>;
+  readonly stats: Batcher<CountedTurn>;
   private readonly pending = new Set<Promise<void>>();
   private readonly closing = new AbortController();
 
   constructor(db: Database, requestRetentionMs: number) {
+    this.spans = new Batcher((writes) => saveSpans(db, writes));
+    this.stats = new Batcher((turns) => addToStats(db, turns));
     if (requestRetentionMs > 0) this.requests = new RequestStore(db, requestRetentionMs);
   }
 

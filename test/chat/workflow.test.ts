@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { isDeepStrictEqual } from 'node:util';
 import { chunksOf, markOf, textOf, userMessage } from '../support/chat.js';
 import { outRecordsOf, runsOf, sessionIdOf, workflowOf } from '../support/inspect.js';
 import { echo, linesOf } from '../support/prompts.js';
@@ -32,9 +33,9 @@ describe("a session's workflow", () => {
 
     first.text('CONTENT of the model').toolCall('lookup', { q: 'CONTENT' }, 'CONTENT_id').finish();
     const tool = await stack.tools.next();
-    assert.deepEqual((await workflow.query<{ waitingFor: unknown }>('status')).waitingFor, {
-      kind: 'tools',
-      tools: ['lookup'],
+    await until('it waits for the tool', async () => {
+      const { waitingFor } = await workflow.query<{ waitingFor: unknown }>('status');
+      return isDeepStrictEqual(waitingFor, { kind: 'tools', tools: ['lookup'] });
     });
     tool.throw('CONTENT of an error');
     (await stack.tools.next()).return('CONTENT of a result');
@@ -134,10 +135,12 @@ describe("a session's workflow", () => {
     const done = chat.say('Order');
     (await stack.model.next()).toolCall('order', {}).finish();
     (await stack.tools.next()).return('ordered');
-    (await stack.model.next()).text('It is ');
+    const cut = (await stack.model.next()).text('It is ');
     await chat.sees('It is ');
     await (await workflowOf(stack, chat)).terminate();
 
+    // Only a run can try the step again.
+    cut.drop();
     (await stack.model.next()).text('ordered.').finish();
     await done;
     assert.deepEqual([chat.text, stack.tools.all.length], ['It is ordered.', 1]);

@@ -40,7 +40,9 @@ describe('a turn that runs ahead of Temporal', () => {
     thaw();
     stack.model.answer(echo);
     await chat.say('Thanks');
-    const { sessionId } = (await stack.mongo.collection('sessions').findOne({ externalId: chat.id }))!;
+    const { sessionId } = (await stack.mongo
+      .collection('sessions')
+      .findOne({ externalId: chat.id }))!;
     await stack.fetch(`/api/v1/sessions/${sessionId}/close`, {});
     await stack.temporal.workflow.getHandle(sessionId).result();
     assert.deepEqual([stack.model.all.length, stack.tools.all.length], [3, 1]);
@@ -123,12 +125,18 @@ describe('a turn that runs ahead of Temporal', () => {
     await stack.restartApi();
     const chats = Array.from({ length: 12 }, () => stack.chat());
     const done = chats.map((chat) => chat.say('Order'));
-    const calls = await Promise.all(chats.map(() => stack.model.next()));
+    await until('every chat has called the model', () => stack.model.all.length === chats.length);
+    const calls = [...stack.model.all];
     await until('Temporal has handed out every first step', async () => {
-      const sessions = stack.mongo.collection('sessions').find({ externalId: { $in: chats.map(({ id }) => id) } });
+      const sessions = stack.mongo
+        .collection('sessions')
+        .find({ externalId: { $in: chats.map(({ id }) => id) } });
       const runs = await Promise.all(
         (await sessions.toArray()).map(({ sessionId }) =>
-          stack.temporal.workflow.getHandle(sessionId).describe().catch(() => undefined),
+          stack.temporal.workflow
+            .getHandle(sessionId)
+            .describe()
+            .catch(() => undefined),
         ),
       );
       return runs.every((run) => run?.raw.pendingActivities?.[0]?.lastStartedTime);

@@ -62,7 +62,7 @@ describe('credentials', () => {
       keys: new Keyring([]),
       telemetry: {},
     };
-    const registered = createApp(context as never).router.stack.flatMap(({ route }) =>
+    const registered = createApp(context as never).app.router.stack.flatMap(({ route }) =>
       route
         ? `${route.stack[0]!.method.toUpperCase()} ${route.path.replace(/:(\w+)/g, '{$1}')}`
         : [],

@@ -1,12 +1,16 @@
 import type { TestChat } from './chat.js';
 import type { Stack } from './stack.js';
+import { until } from './until.js';
 
 export async function sessionIdOf(chat: TestChat) {
   return (await chat.history('?limit=1')).sessionId!;
 }
 
 export async function workflowOf(stack: Stack, chat: TestChat) {
-  return stack.temporal.workflow.getHandle(await sessionIdOf(chat));
+  const handle = stack.temporal.workflow.getHandle(await sessionIdOf(chat));
+  // A turn begins ahead of its run.
+  await until('the chat has a run', () => handle.describe().catch(() => undefined));
+  return handle;
 }
 
 export async function runsOf(stack: Stack, chat: TestChat) {

@@ -2,6 +2,7 @@ import { gateway, type LanguageModel, type UIMessageChunk } from 'ai';
 import { piecesOf, sentRequest, type CallOptions } from '../../telemetry/sent-request.js';
 import type { ModelObserver, ModelResult } from '../model-call.js';
 import type { ClaimedTurn } from '../open-turn.js';
+import { withBurstsJoined } from '../joined-bursts.js';
 import { modelNames, stepRecord } from '../step-usage.js';
 import { ModelTrace } from './model-trace.js';
 import {
@@ -53,7 +54,7 @@ export class ModelWatch implements ModelObserver {
     return this.span.within(work);
   }
 
-  /** The same model, which tells what it is sent. */
+  /** The same model, which tells what it is sent, and whose bursts are joined. */
   tap(given: LanguageModel): LanguageModel {
     const provider = globalThis.AI_SDK_DEFAULT_PROVIDER ?? gateway;
     const model = typeof given === 'string' ? provider.languageModel(given) : given;
@@ -68,7 +69,12 @@ export class ModelWatch implements ModelObserver {
             this.trace?.onRequest(model, this.sent.options);
           }
           if (this.isShown) this.keepRequest();
-          return Reflect.apply(value, model, args);
+          const result: unknown = Reflect.apply(value, model, args);
+          if (name !== 'doStream') return result;
+          return Promise.resolve(result as { stream: ReadableStream }).then((call) => ({
+            ...call,
+            stream: withBurstsJoined(call.stream),
+          }));
         };
       },
     });

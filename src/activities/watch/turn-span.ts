@@ -75,8 +75,9 @@ export class TurnSpan {
     };
     runtime.recorder.record(log, async () => {
       const fields = typeof progress === 'function' ? await progress() : progress;
-      const saved = await saveSpan(runtime.db, { ...turnFilter(claim), spanId: id }, start, fields);
-      onSaved?.(saved);
+      const write = { span: { ...turnFilter(claim), spanId: id }, start, progress: fields };
+      if (onSaved) onSaved(await saveSpan(runtime.db, write));
+      else await runtime.recorder.spans.add(write);
     });
   }
 

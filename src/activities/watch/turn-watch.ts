@@ -1,6 +1,6 @@
 import { isAwaited } from '../../protocol/input.js';
 import type { OutRecord } from '../../protocol/out.js';
-import { addToStats, markCounted } from '../../storage/stats.js';
+import { markCounted } from '../../storage/stats.js';
 import { usageOf } from '../../storage/turns.js';
 import type { Watched } from './turn-span.js';
 import { traceEndedTurn } from './turn-trace.js';
@@ -31,7 +31,7 @@ export function reportTurn({ attempt, session, record }: Watched): void {
       { agentId, status: outcome?.status, ms, inputTokens, outputTokens },
       'turn ended',
     );
-    await addToStats(db, {
+    await recorder.stats.add({
       tenant: session.tenant,
       agentId,
       endedAt,

@@ -1,9 +1,13 @@
 import { createHash } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { offerHeadStart } from '../../storage/leads.js';
 import type { SessionRecord } from '../../storage/records.js';
 import { liveWorkers, type WorkerRecord } from '../../storage/workers.js';
 import type { ApiContext } from '../context.js';
+
+/** The signal is held back this long, as its work would compete with the start of the model call. */
+const LEAD_MS = 15;
 
 /** Tells a worker of a stored turn through Redis, which is quicker than the way through Temporal. */
 export class HeadStarts {
@@ -16,12 +20,16 @@ export class HeadStarts {
 
   constructor(private readonly context: ApiContext) {}
 
-  /** Never rejects: the signal begins the turn in any case. */
+  /** Resolves when it is time for the signal, which begins the turn in any case. */
   async offer(session: SessionRecord, turn: number): Promise<void> {
+    await Promise.race([this.tell(session, turn).catch(() => {}), sleep(LEAD_MS)]);
+  }
+
+  private async tell(session: SessionRecord, turn: number): Promise<void> {
     const { services, settings } = this.context;
     const { tenant, sessionId, agentId } = session;
     if (session.kind !== 'chat' || turn !== session.turnsStored) return;
-    const live = (await this.workers.fetch(settings.taskQueue).catch(() => [])) ?? [];
+    const live = (await this.workers.fetch(settings.taskQueue)) ?? [];
     const able = live
       .filter(({ takesHeadStarts, agentIds }) => takesHeadStarts && agentIds.includes(agentId))
       .map(({ workerId }) => workerId)
@@ -29,9 +37,7 @@ export class HeadStarts {
     // Always the same one, which has the history in memory.
     const usual = createHash('sha1').update(sessionId).digest().readUInt32BE() % able.length;
     const workerId = able.find((id) => id === session.workerId) ?? able[usual];
-    if (workerId)
-      await offerHeadStart(services.redis, workerId, { tenant, sessionId, turn, agentId }).catch(
-        () => {},
-      );
+    const start = { tenant, sessionId, turn, agentId };
+    if (workerId && (await offerHeadStart(services.redis, workerId, start))) await sleep(LEAD_MS);
   }
 }

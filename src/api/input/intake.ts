@@ -198,10 +198,8 @@ export class Intake {
       return undefined;
     }
     const turn = input.kind && last.turnCount;
-    if (turn !== undefined) {
-      void this.headStarts.offer(session, turn);
-      this.signal(session, { turn });
-    }
+    if (turn !== undefined)
+      void this.headStarts.offer(session, turn).then(() => this.signal(session, { turn }));
     if (input.steer) await announceSteering(db, { ...session, turn: turn! }, session.turnsStored);
     out.announce(session, 'in');
     // The input is accepted, with or without a title.
