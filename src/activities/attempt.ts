@@ -6,10 +6,17 @@ import { SupersededError } from '../protocol/errors.js';
 import { newId } from '../protocol/ids.js';
 import type { StepRequest } from '../protocol/workflow.js';
 import { asOutage } from '../storage/database.js';
+import type { StepRecord } from '../storage/records.js';
 import { LedError, type Claim } from '../storage/turns.js';
 import type { Runtime } from './runtime.js';
 
 const OUTAGE_RETRY_MS = 250;
+
+/** Spares a lead from reading back what it has written. */
+export interface Carried {
+  /** As its last commit has left them. */
+  steps?: StepRecord[];
+}
 
 /** One try at a step, a tool call or a wait. */
 export interface Attempt<Request extends StepRequest = StepRequest> {
@@ -17,8 +24,8 @@ export interface Attempt<Request extends StepRequest = StepRequest> {
   claim: Claim & Request;
   /** Temporal's count, from 1. */
   number: number;
-  /** It is a lead's, and no activity's. */
-  leads?: boolean;
+  /** Set for a lead's attempt, with what its earlier ones have left. */
+  leads?: Carried;
   startedAt: number;
   heartbeatTimeoutMs: number;
   log: Logger;

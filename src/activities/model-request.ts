@@ -22,6 +22,7 @@ import { toolsToDeclare } from './model-tools.js';
 import { copyOfPrompt } from './prompt.js';
 import { withRepairedNames } from './repaired-names.js';
 import { authorContextOf } from './step-results.js';
+import { withOnlyEndChecked } from './unchecked-prompt.js';
 
 type Step = NonNullable<PrepareStepResult<ToolSet>>;
 
@@ -95,7 +96,10 @@ export async function modelRequest(
       // The stream reports each error, and the default would print it too.
       onError: () => {},
     };
-    if (!agent.run) return streamText({ ...settings, tools } as Parameters<typeof streamText>[0]);
+    if (!agent.run) {
+      const checked = isAuthors ? {} : withOnlyEndChecked(agent, messages);
+      return streamText({ ...settings, ...checked, tools } as Parameters<typeof streamText>[0]);
+    }
     const { messages: given, ...rest } = settings;
     return agent.run({ messages: given, tools: tools ?? {}, signal, settings: rest }, context());
   };

@@ -5,6 +5,7 @@ import type { HiddenReasoning } from '../storage/segments.js';
 import { boundedOutput, excerpt } from './excerpt.js';
 import { awaitsProvider, modelTools } from './model-tools.js';
 import { readableSteps, type ReadableStep } from './readable-parts.js';
+import { StepMemo } from './step-memo.js';
 
 export const DEFAULT_MAX_TOOL_RESULT_CHARS = 100_000;
 const REDUCED_CHARS = 4_000;
@@ -19,6 +20,7 @@ type Form = 'whole' | 'reduced' | 'without-links';
 type Piece = ModelMessage | string;
 
 const converted = new WeakMap<UIMessage, { form: Form; tools: unknown; pieces: Piece[] }>();
+const convertedSteps = new StepMemo<{ messages?: ModelMessage[] }>();
 
 /** The history as the model gets it, less the messages in `takenIn`, which the reply holds. */
 export async function historyPrompt(
@@ -57,9 +59,15 @@ export async function replyPrompt(
 ): Promise<{ messages: ModelMessage[]; stepStarts: number[]; takenIn: string[] }> {
   const [messages, stepStarts, takenIn]: [ModelMessage[], number[], string[]] = [[], [], []];
   const steps = readableSteps(reply, { hidden, isAwaited: (part) => awaitsProvider(agent, part) });
-  for (const { parts, steered } of stepByStep ? steps : joined(steps)) {
+  for (const { parts, steered } of steps) {
     if (stepByStep && parts[0]?.type === 'step-start') stepStarts.push(messages.length);
-    messages.push(...(await convert(agent, 'assistant', parts, 'whole')));
+    const made = convertedSteps.get(
+      parts[0],
+      [agent.tools, agent.maxToolResultChars, ...parts],
+      () => ({}),
+    );
+    messages.push(...(made.messages ??= await convert(agent, 'assistant', parts, 'whole')));
+    if (steered.length === 0) continue;
     const steering = history.filter(({ id }) => steered.includes(id));
     takenIn.push(...steered);
     messages.push(...(await historyPrompt(agent, steering)));

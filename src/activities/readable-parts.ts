@@ -5,6 +5,7 @@ import {
   everturnMetadata,
   hasResult,
   isRelayed,
+  isSettled,
   type Part,
   type ToolPart,
 } from '../protocol/reply.js';
@@ -15,6 +16,8 @@ type PartMetadata = Partial<Record<'providerMetadata' | 'callProviderMetadata', 
 const NOT_ANSWERED =
   'The call got no answer before the conversation went on. The tool did not run.';
 const DENIED = 'The call was denied. The tool did not run.';
+
+const settledCalls = new WeakMap<Part, Part | undefined>();
 
 export interface ReadableStep {
   parts: Part[];
@@ -88,7 +91,9 @@ function finishedPart(part: Part): Part | undefined {
   if (part.type === 'reasoning') return wholeReasoning(part);
   if (part.type === 'file') return part;
   const tool = asToolPart(part);
-  return tool && (withResult(tool) as Part | undefined);
+  if (!tool || !isSettled(part)) return tool && (withResult(tool) as Part | undefined);
+  if (!settledCalls.has(part)) settledCalls.set(part, withResult(tool) as Part | undefined);
+  return settledCalls.get(part);
 }
 
 function wholeReasoning(part: ReasoningUIPart): ReasoningUIPart {

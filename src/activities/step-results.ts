@@ -18,12 +18,15 @@ import type { TurnView } from './context/turn-view.js';
 import type { StepEnd } from './model-call.js';
 import type { OpenTurn } from './open-turn.js';
 import { baseOf } from './reply-base.js';
+import { StepMemo } from './step-memo.js';
 import { copyOfPrompt, replyPrompt } from './prompt.js';
 import { hiddenReasoningOf } from './hidden-reasoning.js';
 
 type Step = StepResult<ToolSet>;
 type Content = Step['content'][number];
 type Details = Pick<Step, 'rawFinishReason' | 'providerMetadata' | 'usage' | 'response'>;
+
+const results = new StepMemo<Step>();
 
 export function authorContextOf(agent: Agent, view: TurnView): unknown {
   return view.latest('authorContext') ?? agent.experimental_context;
@@ -40,27 +43,32 @@ export function detailsOf(agent: Agent, step: number, end?: StepEnd): StepNotes[
 /** The finished steps of this turn. */
 export function stepResultsOf(turn: OpenTurn, agent = turn.agent): Step[] {
   const { record, draft, segments, view } = turn;
-  const hidden = hiddenReasoningOf(turn);
-  const contents: Content[][] = [];
-  for (const [index, part] of draft.reply.parts.entries()) {
-    if (index < (baseOf(turn)?.parts.length ?? 0)) continue;
-    for (const reasoning of hidden)
-      if (reasoning.at === index) contents.at(-1)?.push(...contentOf(reasoning.part));
-    if (part.type === 'step-start') contents.push([]);
-    else if (!isRelayed(draft.reply, part)) contents.at(-1)?.push(...contentOf(part));
+  const hidden = new Map<number, Part[]>();
+  for (const { at, part } of hiddenReasoningOf(turn))
+    hidden.set(at, [...(hidden.get(at) ?? []), part]);
+  const { parts } = draft.reply;
+  const partsByStep: Part[][] = [];
+  for (let index = baseOf(turn)?.parts.length ?? 0; index < parts.length; index++) {
+    const part = parts[index]!;
+    if (hidden.has(index)) partsByStep.at(-1)?.push(...hidden.get(index)!);
+    if (part.type === 'step-start') partsByStep.push([part]);
+    else if (!isRelayed(draft.reply, part)) partsByStep.at(-1)?.push(part);
   }
   const details = new Map(segments.map(({ notes }) => [notes?.details?.step, notes?.details]));
   const experimental_context = authorContextOf(agent, view);
-  const timestamp = new Date(workingSince(record));
+  const since = workingSince(record);
   return record.steps.map((step, index) => {
-    const result = stepResult(step, index, resultsLast(contents[index] ?? []));
-    const { response, ...fields } = (details.get(index)?.fields ?? {}) as Partial<Details>;
-    return {
-      ...result,
-      ...fields,
-      experimental_context,
-      response: { ...result.response, ...response, timestamp },
-    };
+    const own = partsByStep[index] ?? [];
+    return results.get(own[0], [experimental_context, since, ...own], () => {
+      const result = stepResult(step, index, resultsLast(own.flatMap(contentOf)));
+      const { response, ...fields } = (details.get(index)?.fields ?? {}) as Partial<Details>;
+      return {
+        ...result,
+        ...fields,
+        experimental_context,
+        response: { ...result.response, ...response, timestamp: new Date(since) },
+      };
+    });
   });
 }
 

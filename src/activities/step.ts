@@ -31,7 +31,9 @@ export async function runStep(attempt: Attempt): Promise<StepVerdict> {
   const { runtime, claim, persist } = attempt;
   const { db } = runtime;
   const { leads, heartbeatTimeoutMs } = attempt;
-  const standing = leads ? { leads } : { leaseMs: heartbeatTimeoutMs * 0.8 };
+  const standing = leads
+    ? { leads: true as const, steps: leads.steps }
+    : { leaseMs: heartbeatTimeoutMs * 0.8 };
   const [record, session] = await persist(() =>
     Promise.all([claimTurn(db, claim, standing), findSession(db, claim)]),
   );
@@ -49,6 +51,7 @@ async function runClaimedStep({ attempt, session, record }: Watched): Promise<St
   const { committed, ending } = record.outcome
     ? { committed: record, ending: [] }
     : await advance(attempt, session, record);
+  if (attempt.leads) attempt.leads.steps = committed.steps;
   if (!committed.outcome) return callsToRun(committed);
   await publishTurn(attempt, session, committed, ending);
   reportTurn({ attempt, session, record: committed });

@@ -60,7 +60,7 @@ export async function runTool(attempt: ToolAttempt): Promise<ToolWait | void> {
   const { runtime, claim, persist } = attempt;
   const { db } = runtime;
   const [record, session] = await persist(() =>
-    Promise.all([findTurn(db, claim), findSession(db, claim)]),
+    Promise.all([findTurn(db, claim, attempt.leads?.steps), findSession(db, claim)]),
   );
   const state = openState(attempt, record);
   if (!record || !session || !state) return;

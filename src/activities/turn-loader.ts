@@ -204,12 +204,20 @@ export class TurnLoader {
   }
 }
 
+/** By the last segment that each holds. */
+const replies = new WeakMap<LoadedSegment, Reply>();
+
 /** The reply as far as it is committed. */
 export function replyOf(turn: LoadedTurn): Reply {
-  return Reply.from(
-    turn.segments.flatMap(({ chunks }) => chunks),
-    baseOf(turn),
-  );
+  const { segments } = turn;
+  const known = segments.findLastIndex((segment) => replies.has(segment));
+  const reply = known < 0 ? Reply.from([], baseOf(turn)) : replies.get(segments[known]!)!.fork();
+  if (known === segments.length - 1) return reply;
+  for (const { chunks } of segments.slice(known + 1))
+    for (const chunk of chunks) reply.apply(chunk);
+  if (known >= 0) replies.delete(segments[known]!);
+  replies.set(segments.at(-1)!, reply);
+  return reply.fork();
 }
 
 function joinDelta(last: UIMessageChunk | undefined, chunk: UIMessageChunk): boolean {

@@ -76,6 +76,13 @@ export function isRelayed(message: Pick<UIMessage, 'metadata'>, part: Part | Too
 
 type ToolInputChunk = ChunkOf<'tool-input-start' | 'tool-input-available' | 'tool-input-error'>;
 
+const settled = new WeakSet<Part>();
+
+/** Replies share such a part, and so it never changes. */
+export function isSettled(part: Part): boolean {
+  return settled.has(part);
+}
+
 /**
  * Builds an assistant message from chunks, with the same result as the AI SDK's client. The SDK's
  * own reader copies the whole message for every chunk, which is quadratic in a long turn.
@@ -101,6 +108,17 @@ export class Reply {
     }
     for (const chunk of chunks) reply.apply(chunk);
     return reply;
+  }
+
+  /** A reply that goes on from here. The two share the parts of earlier steps. */
+  fork(): Reply {
+    const { stepStart } = this;
+    const parts = this.parts.map((part, index) => {
+      if (index >= stepStart - 1) return { ...part };
+      settled.add(part);
+      return part;
+    });
+    return Object.assign(new Reply(), this, { parts });
   }
 
   get message(): UIMessage {
@@ -182,7 +200,7 @@ export class Reply {
 
   private applyData(chunk: DataChunk): void {
     const part = this.dataPart(chunk);
-    if (part) part.data = chunk.data;
+    if (part) this.own(part).data = chunk.data;
     else this.parts.push({ ...chunk });
   }
 
@@ -191,8 +209,9 @@ export class Reply {
     text: string,
     state: ProsePart['state'] = 'streaming',
   ): void {
-    const part = this.parts[Number(chunk.id.slice(1))];
-    if (!part || !isProse(part)) throw new Error(`The reply has no text at ${chunk.id}.`);
+    const found = this.parts[Number(chunk.id.slice(1))];
+    if (!found || !isProse(found)) throw new Error(`The reply has no text at ${chunk.id}.`);
+    const part = this.own(found);
     part.text += text;
     part.state = state;
     if (chunk.providerMetadata) part.providerMetadata = chunk.providerMetadata;
@@ -201,7 +220,15 @@ export class Reply {
   private tool(toolCallId: string): ToolPart {
     const part = findTool(this.parts, toolCallId);
     if (!part) throw new Error('The reply has no such tool call.');
-    return part;
+    return this.own(part);
+  }
+
+  /** The part in a form that may be changed. */
+  private own<Kind>(part: Kind): Kind {
+    if (!settled.has(part as Part)) return part;
+    const copy = { ...part };
+    this.parts[this.parts.lastIndexOf(part as Part)] = copy as Part;
+    return copy;
   }
 
   private applyToolInput(chunk: ToolInputChunk): void {

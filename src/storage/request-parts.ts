@@ -16,6 +16,11 @@ const MAX_SHARING_MS = 86_400_000;
 
 type Part = { bytes: Buffer } | { list: string[] };
 
+interface Piece {
+  text: string;
+  parts: [hash: string, part: Part][];
+}
+
 export interface RequestPartRecord extends SessionRef {
   v: number;
   hash: string;
@@ -32,6 +37,12 @@ export class RequestStore {
     ttl: 10 * 60_000,
   });
 
+  /** Spares a long conversation's next request from being hashed all over again. */
+  private readonly lastLong = new LRUCache<string, Piece[]>({
+    maxSize: 8 * 1024 * 1024,
+    sizeCalculation: (pieces) => pieces.reduce((sum, { text }) => sum + text.length, 0),
+    ttl: 10 * 60_000,
+  });
   private readonly inserts = new Batcher<(SessionRef & { hash: string })[]>(async (requests) => {
     const distinct = new Map(requests.flat().map((part) => [part.sessionId + part.hash, part]));
     await insertedUnlessPresent(
@@ -53,7 +64,13 @@ export class RequestStore {
     // Only the requests of one period share parts, so no part's expiry ever has to be put off.
     const periodMs = Math.min(this.retentionMs, MAX_SHARING_MS);
     const expireAt = new Date(now - (now % periodMs) + periodMs + this.retentionMs);
-    const { root, parts } = treeOf(pieces, String(+expireAt));
+    const salt = String(+expireAt);
+    const before = this.lastLong.get(salt + session.sessionId);
+    const leaves = pieces.map((text, index) =>
+      before?.[index]?.text === text ? before[index] : { text, parts: leavesOf(text, salt) },
+    );
+    if (leaves.length > MAX_LIST_LENGTH) this.lastLong.set(salt + session.sessionId, leaves);
+    const { root, parts } = treeOf(leaves, salt);
 
     const known = this.stored.get(session.sessionId);
     const unknown = [...parts.keys()].filter((hash) => !known?.has(hash));
@@ -81,24 +98,29 @@ function sizeOf(part: Part): number {
   return 'list' in part ? part.list.length * HASH_LENGTH : part.bytes.length;
 }
 
-function treeOf(pieces: string[], salt: string): { root: string; parts: Map<string, Part> } {
-  const parts = new Map<string, Part>();
-  const add = (part: Part): string => {
-    const hash = createHash('sha256')
-      .update('list' in part ? `${salt}L${part.list.join()}` : `${salt}B`)
-      .update('bytes' in part ? part.bytes : '')
-      .digest('base64url')
-      .slice(0, HASH_LENGTH);
-    parts.set(hash, part);
-    return hash;
-  };
-  let level: string[] = [];
-  for (const piece of pieces) {
-    const bytes = Buffer.from(piece);
-    for (let at = 0; at < bytes.length; at += MAX_PART_BYTES)
-      level.push(add({ bytes: bytes.subarray(at, at + MAX_PART_BYTES) }));
+function hashOf(head: string, bytes: Buffer | string = ''): string {
+  return createHash('sha256').update(head).update(bytes).digest('base64url').slice(0, HASH_LENGTH);
+}
+
+function leavesOf(text: string, salt: string): Piece['parts'] {
+  const whole = Buffer.from(text);
+  return Array.from({ length: Math.ceil(whole.length / MAX_PART_BYTES) }, (_, index) => {
+    const bytes = whole.subarray(index * MAX_PART_BYTES, (index + 1) * MAX_PART_BYTES);
+    return [hashOf(`${salt}B`, bytes), { bytes }];
+  });
+}
+
+function treeOf(pieces: Piece[], salt: string): { root: string; parts: Map<string, Part> } {
+  const leaves = pieces.flatMap(({ parts }) => parts);
+  const parts = new Map(leaves);
+  let level = leaves.map(([hash]) => hash);
+  while (level.length > 1) {
+    level = listsOf(level).map((list) => {
+      const hash = hashOf(`${salt}L${list.join()}`);
+      parts.set(hash, { list });
+      return hash;
+    });
   }
-  while (level.length > 1) level = listsOf(level).map((list) => add({ list }));
   return { root: level[0]!, parts };
 }
 

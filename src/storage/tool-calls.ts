@@ -23,7 +23,10 @@ export function callFilter(claim: CallClaim): object {
  * Records that the call runs, before it does. Null when it must not: it has a result, its turn is
  * stopped, or another attempt began it and has not given it back.
  */
-export function beginCall(db: Database, claim: CallClaim): Promise<TurnRecord | null> {
+export function beginCall(
+  db: Database,
+  claim: CallClaim,
+): Promise<Pick<TurnRecord, 'calls'> | null> {
   return db.inputs.collection.findOneAndUpdate(
     {
       ...callFilter(claim),
@@ -36,7 +39,7 @@ export function beginCall(db: Database, claim: CallClaim): Promise<TurnRecord | 
       ],
     },
     { $set: { [field(claim, 'fence')]: claim.fence, [field(claim, 'aliveAt')]: new Date() } },
-    { returnDocument: 'after' },
+    { returnDocument: 'after', projection: { calls: 1 } },
   ) as Promise<TurnRecord | null>;
 }
 

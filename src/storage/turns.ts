@@ -31,8 +31,15 @@ export function usageOf({ steps, sideCalls = [], childUsage = {} }: TurnRecord):
   ]);
 }
 
-export function findTurn(db: Database, turn: TurnRef): Promise<TurnRecord | null> {
-  return db.inputs.collection.findOne<TurnRecord>(turnFilter(turn));
+/** A long turn's record is mostly its `steps`, which are not read if the caller has them. */
+export async function findTurn(
+  db: Database,
+  turn: TurnRef,
+  steps?: StepRecord[],
+): Promise<TurnRecord | null> {
+  const projection = steps && { steps: 0 };
+  const record = await db.inputs.collection.findOne<TurnRecord>(turnFilter(turn), { projection });
+  return record && steps ? { ...record, steps } : record;
 }
 
 /** The turn is a lead's, or has been begun before a lead could. */
@@ -44,8 +51,8 @@ export class LedError extends Error {
   }
 }
 
-/** A lead takes the lease. An activity yields to a lease that is younger than `leaseMs`. */
-export type Standing = { leads: true } | { leaseMs: number };
+/** A lead takes the lease, and may know the steps. An activity yields to a lease that is younger than `leaseMs`. */
+export type Standing = { leads: true; steps?: StepRecord[] } | { leaseMs: number };
 
 /** Takes the turn over from every earlier attempt. Null when there is no such turn. */
 export async function claimTurn(
@@ -54,6 +61,7 @@ export async function claimTurn(
   standing: Standing,
 ): Promise<TurnRecord | null> {
   const { filter, update } = leaseTerms(claim, standing);
+  const steps = 'leads' in standing ? standing.steps : undefined;
   const write = (options?: typeof UNJOURNALED): Promise<TurnRecord | null> =>
     db.inputs.collection.findOneAndUpdate(
       { ...unlessSuperseded(claim), ...filter },
@@ -63,7 +71,7 @@ export async function claimTurn(
         $min: { startedAt: new Date() },
         ...update,
       },
-      { returnDocument: 'after', ...options },
+      { returnDocument: 'after', projection: steps && { steps: 0 }, ...options },
     ) as Promise<TurnRecord | null>;
   // The user is waiting for the first token, and a lost claim loses no work.
   let record = await write(UNJOURNALED);
@@ -71,7 +79,7 @@ export async function claimTurn(
   if (record && (record.segmentCount !== claim.step || record.attempts![claim.step]!.length > 1))
     record = await write();
   const taken = !record && (await findTurn(db, claim));
-  if (!taken) return record;
+  if (!taken) return record && steps ? { ...record, steps } : record;
   throw 'leads' in standing || taken.fence <= claim.fence
     ? new LedError(taken)
     : new SupersededError();

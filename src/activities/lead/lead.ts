@@ -12,7 +12,7 @@ import {
 } from '../../storage/leads.js';
 import type { TurnRecord } from '../../storage/records.js';
 import { LedError } from '../../storage/turns.js';
-import { Endings, runAttempt, type Attempt } from '../attempt.js';
+import { Endings, runAttempt, type Attempt, type Carried } from '../attempt.js';
 import type { Runtime } from '../runtime.js';
 import { runStep } from '../step.js';
 import { runTool } from '../tool.js';
@@ -43,6 +43,7 @@ export class Lead {
   private verdictAt = 0;
   private fence = firstFenceOfLead();
   private calls = new Map<number, Promise<boolean>>();
+  private readonly carried: Carried = {};
   private readonly running = new Set<Endings>();
   private readonly events = new EventEmitter().setMaxListeners(0);
 
@@ -129,7 +130,13 @@ export class Lead {
   ): Promise<Result> {
     const endings = new Endings();
     const { heartbeatTimeoutMs } = this.options;
-    const terms = { fence: ++this.fence, number: 1, heartbeatTimeoutMs, endings, leads: true };
+    const terms = {
+      fence: ++this.fence,
+      number: 1,
+      heartbeatTimeoutMs,
+      endings,
+      leads: this.carried,
+    };
     this.running.add(endings);
     return runAttempt(this.runtime, request, terms, work).finally(() =>
       this.running.delete(endings),
