@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 
 /** Lets one contender's bookkeeping end before the other is timed on the same cores. */
-export const PAUSE_MS = 50;
+export const PAUSE_MS = 80;
 export const MACHINE = `${cpus().length} cores (${cpus()[0]?.model}), Node ${process.versions.node}`;
 
 export const beside = (file: string): string => fileURLToPath(new URL(file, import.meta.url));

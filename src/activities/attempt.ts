@@ -6,7 +6,7 @@ import { SupersededError } from '../protocol/errors.js';
 import { newId } from '../protocol/ids.js';
 import type { StepRequest } from '../protocol/workflow.js';
 import { asOutage } from '../storage/database.js';
-import type { StepRecord } from '../storage/records.js';
+import type { SessionRecord, StepRecord, TurnRecord } from '../storage/records.js';
 import { LedError, type Claim } from '../storage/turns.js';
 import type { Runtime } from './runtime.js';
 
@@ -16,6 +16,8 @@ const OUTAGE_RETRY_MS = 250;
 export interface Carried {
   /** As its last commit has left them. */
   steps?: StepRecord[];
+  /** Until the first calls of that commit have run. */
+  committed?: [TurnRecord, SessionRecord];
 }
 
 /** One try at a step, a tool call or a wait. */

@@ -2,7 +2,7 @@
 // a browser's renderer. When a backlog of words arrives at once, one part does for many.
 
 /** Ordinary streams bring fewer deltas than this in one packet, and so keep their own. */
-const BURST = 32;
+const BURST = 8;
 const MAX_JOINED_CHARS = 4_096;
 
 interface Delta {

@@ -51,7 +51,10 @@ async function runClaimedStep({ attempt, session, record }: Watched): Promise<St
   const { committed, ending } = record.outcome
     ? { committed: record, ending: [] }
     : await advance(attempt, session, record);
-  if (attempt.leads) attempt.leads.steps = committed.steps;
+  if (attempt.leads) {
+    attempt.leads.steps = committed.steps;
+    attempt.leads.committed = [committed, session];
+  }
   if (!committed.outcome) return callsToRun(committed);
   await publishTurn(attempt, session, committed, ending);
   reportTurn({ attempt, session, record: committed });

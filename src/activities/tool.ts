@@ -59,9 +59,10 @@ export interface OpenCall extends SegmentCall {
 export async function runTool(attempt: ToolAttempt): Promise<ToolWait | void> {
   const { runtime, claim, persist } = attempt;
   const { db } = runtime;
-  const [record, session] = await persist(() =>
-    Promise.all([findTurn(db, claim, attempt.leads?.steps), findSession(db, claim)]),
-  );
+  const { committed, steps } = attempt.leads ?? {};
+  const [record, session] =
+    committed ??
+    (await persist(() => Promise.all([findTurn(db, claim, steps), findSession(db, claim)])));
   const state = openState(attempt, record);
   if (!record || !session || !state) return;
   const dueInMs = +(state.notBefore ?? 0) - Date.now();

@@ -175,9 +175,17 @@ export async function commitStep(
       wakeAt: new Date(Date.now() + MAX_WAKE_MS),
     }),
   };
-  await updateTurn(db, claim, {
-    ...fields,
-    ...(step && { [`steps.${before.steps.length}`]: step }),
-  });
-  return { ...before, ...fields, steps: step ? [...before.steps, step] : before.steps };
+  const after = (await db.inputs.collection.findOneAndUpdate(
+    unlessSuperseded(claim),
+    {
+      $set: {
+        ...fields,
+        ...(step && { [`steps.${before.steps.length}`]: step }),
+        fence: claim.fence,
+      },
+    },
+    { returnDocument: 'after', projection: { steps: 0, body: 0, segment: 0 } },
+  )) as TurnRecord | null;
+  if (!after) throw new SupersededError();
+  return { ...before, ...after, ...fields, steps: step ? [...before.steps, step] : before.steps };
 }

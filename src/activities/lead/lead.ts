@@ -110,6 +110,7 @@ export class Lead {
         if (!goesOn()) return;
         const finished = await Promise.all(group.map(({ call }) => this.runCall(step, call)));
         if (finished.includes(false)) return;
+        this.carried.committed = undefined;
       }
       if (!goesOn()) return;
     }
