@@ -2,10 +2,10 @@ import { convertToModelMessages, type ModelMessage, type UIMessage } from 'ai';
 import { everturnMetadata, type Part } from '../protocol/reply.js';
 import type { Agent } from '../sdk/define-agent.js';
 import type { HiddenReasoning } from '../storage/segments.js';
+import { EarlierSteps } from './earlier-steps.js';
 import { boundedOutput, excerpt } from './excerpt.js';
 import { awaitsProvider, modelTools } from './model-tools.js';
 import { readableSteps, type ReadableStep } from './readable-parts.js';
-import { StepMemo } from './step-memo.js';
 
 export const DEFAULT_MAX_TOOL_RESULT_CHARS = 100_000;
 const REDUCED_CHARS = 4_000;
@@ -20,7 +20,6 @@ type Form = 'whole' | 'reduced' | 'without-links';
 type Piece = ModelMessage | string;
 
 const converted = new WeakMap<UIMessage, { form: Form; tools: unknown; pieces: Piece[] }>();
-const convertedSteps = new StepMemo<{ messages?: ModelMessage[] }>();
 
 /** The history as the model gets it, less the messages in `takenIn`, which the reply holds. */
 export async function historyPrompt(
@@ -50,29 +49,49 @@ export async function historyPrompt(
   return [...byId].flatMap(([id, pieces]) => (moved.has(id) ? [] : (pieces as ModelMessage[])));
 }
 
+interface ReplyPrompt {
+  messages: ModelMessage[];
+  stepStarts: number[];
+  takenIn: string[];
+}
+
+const earlierPrompts = new EarlierSteps<ReplyPrompt>();
+
 /** The running reply as the model gets it. With `stepByStep`, it tells where each step begins. */
 export async function replyPrompt(
   agent: Agent,
   history: UIMessage[],
   reply: UIMessage,
   { hidden, stepByStep = false }: { hidden: HiddenReasoning[]; stepByStep?: boolean },
-): Promise<{ messages: ModelMessage[]; stepStarts: number[]; takenIn: string[] }> {
-  const [messages, stepStarts, takenIn]: [ModelMessage[], number[], string[]] = [[], [], []];
-  const steps = readableSteps(reply, { hidden, isAwaited: (part) => awaitsProvider(agent, part) });
-  for (const { parts, steered } of steps) {
-    if (stepByStep && parts[0]?.type === 'step-start') stepStarts.push(messages.length);
-    const made = convertedSteps.get(
-      parts[0],
-      [agent.tools, agent.maxToolResultChars, ...parts],
-      () => ({}),
-    );
-    messages.push(...(made.messages ??= await convert(agent, 'assistant', parts, 'whole')));
-    if (steered.length === 0) continue;
-    const steering = history.filter(({ id }) => steered.includes(id));
-    takenIn.push(...steered);
-    messages.push(...(await historyPrompt(agent, steering)));
-  }
-  return { messages, stepStarts, takenIn };
+): Promise<ReplyPrompt> {
+  const isAwaited = (part: Part): boolean => awaitsProvider(agent, part);
+  const extend = async (
+    before: ReplyPrompt | undefined,
+    from: number,
+    upTo?: number,
+  ): Promise<ReplyPrompt> => {
+    const messages = before?.messages.slice() ?? [];
+    const stepStarts = before?.stepStarts.slice() ?? [];
+    const takenIn = before?.takenIn.slice() ?? [];
+    const steps = readableSteps(reply, { hidden, isAwaited, from, upTo });
+    for (const { parts, steered } of stepByStep ? steps : joined(steps)) {
+      if (stepByStep && parts[0]?.type === 'step-start') stepStarts.push(messages.length);
+      messages.push(...(await convert(agent, 'assistant', parts, 'whole')));
+      const steering = history.filter(({ id }) => steered.includes(id));
+      takenIn.push(...steered);
+      messages.push(...(await historyPrompt(agent, steering)));
+    }
+    return { messages, stepStarts, takenIn };
+  };
+  const { value, from, upTo, keep } = earlierPrompts.of(reply, [
+    agent.tools,
+    agent.maxToolResultChars,
+    stepByStep,
+  ]);
+  const earlier = await extend(value, from, upTo);
+  // A hook may still edit a message that has steered.
+  if (earlier.takenIn.length === 0) keep(earlier);
+  return extend(earlier, upTo);
 }
 
 /** Prompts share their messages, and an author's hook may change those that it is given. */

@@ -5,7 +5,6 @@ import {
   everturnMetadata,
   hasResult,
   isRelayed,
-  isSettled,
   type Part,
   type ToolPart,
 } from '../protocol/reply.js';
@@ -17,8 +16,6 @@ const NOT_ANSWERED =
   'The call got no answer before the conversation went on. The tool did not run.';
 const DENIED = 'The call was denied. The tool did not run.';
 
-const settledCalls = new WeakMap<Part, Part | undefined>();
-
 export interface ReadableStep {
   parts: Part[];
   /** The ids of the user messages that the reply took in after it. */
@@ -26,6 +23,9 @@ export interface ReadableStep {
 }
 
 interface Reading {
+  /** The range of parts to read, which must be whole steps. */
+  from?: number;
+  upTo?: number;
   hidden?: HiddenReasoning[];
   /** The reply's reasoning was not kept, so the ids of what followed it would be refused. */
   lacksReasoning?: boolean;
@@ -36,11 +36,18 @@ interface Reading {
 /** A reply's parts, cut down to those that a strict provider accepts. */
 export function readableSteps(
   reply: UIMessage,
-  { hidden = [], lacksReasoning = false, isAwaited }: Reading = {},
+  {
+    hidden = [],
+    lacksReasoning = false,
+    isAwaited,
+    from = 0,
+    upTo = reply.parts.length,
+  }: Reading = {},
 ): ReadableStep[] {
   const unfinished = new Set(everturnMetadata(reply).unfinishedParts);
   const steps: (ReadableStep & { start: Part[]; resumed: boolean })[] = [];
-  for (const [index, part] of reply.parts.entries()) {
+  for (let index = from; index < upTo; index++) {
+    const part = reply.parts[index]!;
     if (part.type === 'step-start' || steps.length === 0) {
       const start = part.type === 'step-start' ? [part] : [];
       steps.push({ start, parts: [], steered: [], resumed: lacksReasoning });
@@ -91,9 +98,7 @@ function finishedPart(part: Part): Part | undefined {
   if (part.type === 'reasoning') return wholeReasoning(part);
   if (part.type === 'file') return part;
   const tool = asToolPart(part);
-  if (!tool || !isSettled(part)) return tool && (withResult(tool) as Part | undefined);
-  if (!settledCalls.has(part)) settledCalls.set(part, withResult(tool) as Part | undefined);
-  return settledCalls.get(part);
+  return tool && (withResult(tool) as Part | undefined);
 }
 
 function wholeReasoning(part: ReasoningUIPart): ReasoningUIPart {

@@ -18,7 +18,7 @@ import type { TurnView } from './context/turn-view.js';
 import type { StepEnd } from './model-call.js';
 import type { OpenTurn } from './open-turn.js';
 import { baseOf } from './reply-base.js';
-import { StepMemo } from './step-memo.js';
+import { EarlierSteps } from './earlier-steps.js';
 import { copyOfPrompt, replyPrompt } from './prompt.js';
 import { hiddenReasoningOf } from './hidden-reasoning.js';
 
@@ -26,7 +26,7 @@ type Step = StepResult<ToolSet>;
 type Content = Step['content'][number];
 type Details = Pick<Step, 'rawFinishReason' | 'providerMetadata' | 'usage' | 'response'>;
 
-const results = new StepMemo<Step>();
+const earlierResults = new EarlierSteps<Step[]>();
 
 export function authorContextOf(agent: Agent, view: TurnView): unknown {
   return view.latest('authorContext') ?? agent.experimental_context;
@@ -43,33 +43,46 @@ export function detailsOf(agent: Agent, step: number, end?: StepEnd): StepNotes[
 /** The finished steps of this turn. */
 export function stepResultsOf(turn: OpenTurn, agent = turn.agent): Step[] {
   const { record, draft, segments, view } = turn;
-  const hidden = new Map<number, Part[]>();
-  for (const { at, part } of hiddenReasoningOf(turn))
-    hidden.set(at, [...(hidden.get(at) ?? []), part]);
-  const { parts } = draft.reply;
-  const partsByStep: Part[][] = [];
-  for (let index = baseOf(turn)?.parts.length ?? 0; index < parts.length; index++) {
-    const part = parts[index]!;
-    if (hidden.has(index)) partsByStep.at(-1)?.push(...hidden.get(index)!);
-    if (part.type === 'step-start') partsByStep.push([part]);
-    else if (!isRelayed(draft.reply, part)) partsByStep.at(-1)?.push(part);
-  }
-  const details = new Map(segments.map(({ notes }) => [notes?.details?.step, notes?.details]));
+  const { reply } = draft;
   const experimental_context = authorContextOf(agent, view);
   const since = workingSince(record);
-  return record.steps.map((step, index) => {
-    const own = partsByStep[index] ?? [];
-    return results.get(own[0], [experimental_context, since, ...own], () => {
-      const result = stepResult(step, index, resultsLast(own.flatMap(contentOf)));
-      const { response, ...fields } = (details.get(index)?.fields ?? {}) as Partial<Details>;
-      return {
-        ...result,
-        ...fields,
-        experimental_context,
-        response: { ...result.response, ...response, timestamp: new Date(since) },
-      };
-    });
+  const {
+    value: known = [],
+    from,
+    upTo,
+    keep,
+  } = earlierResults.of(reply, [experimental_context, since]);
+  const hidden = hiddenReasoningOf(turn);
+  const contents: Content[][] = [];
+  let earlierCount = known.length;
+  for (
+    let index = Math.max(from, baseOf(turn)?.parts.length ?? 0);
+    index < reply.parts.length;
+    index++
+  ) {
+    const part = reply.parts[index]!;
+    if (index === upTo) earlierCount += contents.length;
+    for (const reasoning of hidden)
+      if (reasoning.at === index) contents.at(-1)?.push(...contentOf(reasoning.part));
+    if (part.type === 'step-start') contents.push([]);
+    else if (!isRelayed(reply, part)) contents.at(-1)?.push(...contentOf(part));
+  }
+  const added = record.steps.slice(known.length).map((step, offset) => {
+    const index = known.length + offset;
+    const result = stepResult(step, index, resultsLast(contents[offset] ?? []));
+    const details = segments.findLast(({ notes }) => notes?.details?.step === index)?.notes
+      ?.details;
+    const { response, ...fields } = (details?.fields ?? {}) as Partial<Details>;
+    return {
+      ...result,
+      ...fields,
+      experimental_context,
+      response: { ...result.response, ...response, timestamp: new Date(since) },
+    };
   });
+  const results = [...known, ...added];
+  if (earlierCount <= results.length) keep(results.slice(0, earlierCount));
+  return results;
 }
 
 /** A copy of the newest step, with the messages of the turn so far as in the AI SDK. */

@@ -1,5 +1,6 @@
 // A model call as the AI SDK hands it to the provider package, made fit to be kept and shown.
 import type { ModelRequest } from '../protocol/timeline.js';
+import type { Piece } from '../storage/request-tree.js';
 
 type Fields = Record<string, unknown>;
 
@@ -27,11 +28,11 @@ export function sentRequest(
 }
 
 /** Its JSON text, cut so that most pieces are the same in the next request. */
-export function piecesOf({ prompt, tools, ...head }: ModelRequest): string[] {
+export function piecesOf({ prompt, tools, ...head }: ModelRequest): Piece[] {
   return [
     JSON.stringify(head).slice(0, -1),
     `,"tools":${JSON.stringify(tools)},"prompt":[`,
-    ...prompt.map((message, index) => (index > 0 ? ',' : '') + JSON.stringify(message)),
+    ...prompt.map((message, index) => (index > 0 ? (message as object) : JSON.stringify(message))),
     ']}',
   ];
 }

@@ -1,5 +1,6 @@
 // One chat at a time, on an otherwise quiet machine.
 import { setTimeout as sleep } from 'node:timers/promises';
+import { until } from '../../../test/support/until.js';
 import { PAUSE_MS } from '../../figures.js';
 import { inTurns, type Field } from '../field.js';
 import { atLeast, atMost, mapValues, timesRow, type Measure } from '../report.js';
@@ -81,5 +82,12 @@ export const fastChunks: Measure = {
 /** Resolves when the chat's run has ended. */
 async function runOf({ stack }: Field, externalId: string): Promise<void> {
   const session = await stack.mongo.collection('sessions').findOne({ externalId });
-  await stack.temporal.workflow.getHandle(session!.sessionId).result();
+  const handle = stack.temporal.workflow.getHandle(session!.sessionId);
+  // A quick turn ends before its run begins.
+  await until('the run has ended', () =>
+    handle.result().then(
+      () => true,
+      () => false,
+    ),
+  );
 }
