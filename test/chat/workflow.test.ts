@@ -95,7 +95,16 @@ describe("a session's workflow", () => {
 
   it('keeps queued messages and a running turn in order across continue-as-new', async () => {
     const api = await stack.startApi({ env: { EVERTURN_MAX_RUN_EVENTS: '10' } });
-    stack.tools.answer((call) => call.return('ok'));
+    const chat = stack.chat();
+    stack.tools.answer(async (call) => {
+      // A turn that is quicker than its workflow would be one activity.
+      await until('the workflow waits for the tool', async () => {
+        const workflow = await workflowOf(stack, chat);
+        const status = await workflow.query<{ waitingFor?: { kind: string } }>('status');
+        return status.waitingFor?.kind === 'tools';
+      });
+      call.return('ok');
+    });
     stack.model.answer((call) => {
       const text = call.messages.findLast(({ role }) => role === 'user')!.text;
       (call.messages.at(-1)!.role === 'user'
@@ -103,7 +112,6 @@ describe("a session's workflow", () => {
         : call.text(`re ${text}`)
       ).finish();
     });
-    const chat = stack.chat();
     const texts = ['a', 'b', 'c', 'd', 'e'];
     const responses = [];
     for (const text of texts) {

@@ -23,6 +23,8 @@ describe('a turn that runs ahead of Temporal', () => {
   /** An API process keeps its list of workers for a moment, and a new one has none. */
   async function replaceWorker(env = {}) {
     await stack.worker.kill('SIGTERM');
+    // One that was killed stays listed for a while, and would get offers.
+    await stack.mongo.collection('workers').deleteMany({});
     await stack.startWorker(env);
     await stack.restartApi();
   }
@@ -48,12 +50,14 @@ describe('a turn that runs ahead of Temporal', () => {
     assert.deepEqual([stack.model.all.length, stack.tools.all.length], [3, 1]);
   });
 
-  it('can be stopped', async () => {
+  it('tells what it is doing, and can be stopped', async () => {
     freezeTemporal();
     const chat = stack.chat();
     const done = chat.say('Count');
     const call = (await stack.model.next()).text('One, ');
     await chat.sees('One, ');
+    const status = await (await stack.fetch(`/api/v1/sessions/${chat.id}/status`)).json();
+    assert.deepEqual([status.state, status.waitingFor], ['running', { kind: 'model', step: 1 }]);
     const stopped = await stack.fetch(`/v1/ai-sdk/agents/chat/chats/${chat.id}/stop`, {});
     assert.ok(stopped.ok);
     await Promise.all([call.closed, done]);

@@ -190,7 +190,7 @@ export function sessionRoutes(
       summary: 'What the session is doing now',
       access: ['read'],
       responses: { 200: statusSchema },
-      handle: async (call) => statusOf(services, await requireSession(db, call)),
+      handle: async (call) => statusOf(context, await requireSession(db, call)),
     }),
   ];
 }
