@@ -12,8 +12,9 @@ import type { Runtime } from './runtime.js';
 
 const OUTAGE_RETRY_MS = 250;
 
-/** Spares a lead from reading back what it has written. */
+/** What a lead has written, which it need not read back. */
 export interface Carried {
+  hasLease?: true;
   /** As its last commit has left them. */
   steps?: StepRecord[];
   /** Until the first calls of that commit have run. */

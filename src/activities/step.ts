@@ -34,9 +34,12 @@ export async function runStep(attempt: Attempt): Promise<StepVerdict> {
   const standing = leads
     ? { leads: true as const, steps: leads.steps }
     : { leaseMs: heartbeatTimeoutMs * 0.8 };
-  const [record, session] = await persist(() =>
+  const [record, found] = await persist(() =>
     Promise.all([claimTurn(db, claim, standing), findSession(db, claim)]),
   );
+  if (leads) leads.hasLease = true;
+  // Between the two, another attempt may have stored the turn and tidied its record.
+  const session = record?.outcome ? await persist(() => findSession(db, claim)) : found;
   // A failover may have undone what the API saw of the turn before.
   if (leads && (!record || session?.turnsStored !== claim.turn)) throw new SupersededError();
   if (!record || !session) return { done: true, endsSession: true };

@@ -25,6 +25,7 @@ import {
   timedOut,
   TOOL_IS_GONE,
 } from './interruptions.js';
+import { LeaseWatch } from './lease-watch.js';
 import { findTool } from './model-tools.js';
 import { preparedCall, type PreparedCall } from './prepared-call.js';
 import { agentOf, TRIES_TO_FIND_TOOL } from './runtime.js';
@@ -128,16 +129,17 @@ function openState({ claim }: ToolAttempt, record: TurnRecord | null): CallRecor
  */
 async function takeOver({ attempt, policy, results }: OpenCall): Promise<boolean> {
   const { runtime, claim, persist, heartbeatTimeoutMs } = attempt;
+  const lease = new LeaseWatch(attempt);
   for (; !attempt.stopped.aborted; await sleep(heartbeatTimeoutMs / 20)) {
     if (attempt.shutdown.aborted || attempt.abandoned.aborted)
       throw retryAfter(0, 'The call still runs elsewhere.');
-    const state = openState(attempt, await persist(() => findTurn(runtime.db, claim)));
+    const state = openState(attempt, await lease.read(() => findTurn(runtime.db, claim)));
     if (state?.waitId) throw retryAfter(0, 'The call has begun to wait.');
     if (state?.notBefore && !state.aliveAt && state.notBefore > new Date())
       throw retryAfter(+state.notBefore - Date.now(), CALL_FAILED);
     if (!state?.aliveAt) return state !== undefined;
     if (state.fence > claim.fence) throw new SupersededError();
-    const silent = Date.now() - state.aliveAt.getTime() > heartbeatTimeoutMs * 0.8;
+    const silent = lease.hasLapsed(state.aliveAt);
     if (!silent || !(await persist(() => seizeCall(runtime.db, claim, state)))) continue;
 
     const again = policy.retrySafe && state.attempt < policy.maxAttempts;

@@ -66,6 +66,7 @@ export class TurnLoader {
     max: 2_000,
     maxSize: CACHE_BYTES,
     ttl: CACHE_TTL_MS,
+    ttlAutopurge: true,
     sizeCalculation: ({ branch, running }) =>
       branch.reduce((sum, { size }) => sum + size, 1 + (running?.size ?? 0)),
   });

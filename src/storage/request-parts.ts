@@ -32,6 +32,7 @@ export class RequestStore {
     maxSize: 8 * 1024 * 1024,
     sizeCalculation: ({ leaves }) => leaves.reduce((sum, { bytes }) => sum + bytes, 0),
     ttl: 10 * 60_000,
+    ttlAutopurge: true,
   });
   private readonly inserts = new Batcher<(SessionRef & { hash: string })[]>(async (requests) => {
     const distinct = new Map(requests.flat().map((part) => [part.sessionId + part.hash, part]));

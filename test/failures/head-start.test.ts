@@ -1,19 +1,22 @@
 import assert from 'node:assert/strict';
 import { chunksOf, toolsOf, transcriptOf, userMessage } from '../support/chat.js';
+import { sessionIdOf } from '../support/inspect.js';
 import { echo } from '../support/prompts.js';
 import { startServices } from '../support/services.js';
 import { useStack } from '../support/stack.js';
 import { until } from '../support/until.js';
 
+const HEARTBEAT_MS = 2_000;
+
 describe('a turn that runs ahead of Temporal', () => {
   const stack = useStack({
     services: startServices,
-    env: { EVERTURN_HEARTBEAT_TIMEOUT_MS: '2000', EVERTURN_SHUTDOWN_GRACE_MS: '1' },
+    env: { EVERTURN_HEARTBEAT_TIMEOUT_MS: `${HEARTBEAT_MS}`, EVERTURN_SHUTDOWN_GRACE_MS: '1' },
   });
   after(() => stack.services.stop());
 
-  function freezeTemporal() {
-    const { pid } = stack.services.process('temporal');
+  function freeze(service: 'temporal' | 'mongodb') {
+    const { pid } = stack.services.process(service);
     const thaw = () => process.kill(pid!, 'SIGCONT');
     process.kill(pid!, 'SIGSTOP');
     stack.afterTest(thaw);
@@ -30,7 +33,7 @@ describe('a turn that runs ahead of Temporal', () => {
   }
 
   it('is answered and stored with its tool calls, and nothing runs twice afterwards', async () => {
-    const thaw = freezeTemporal();
+    const thaw = freeze('temporal');
     const chat = stack.chat();
     const done = chat.say('Order');
     (await stack.model.next()).toolCall('order', {}).finish();
@@ -51,7 +54,7 @@ describe('a turn that runs ahead of Temporal', () => {
   });
 
   it('tells what it is doing, and can be stopped', async () => {
-    freezeTemporal();
+    freeze('temporal');
     const chat = stack.chat();
     const done = chat.say('Count');
     const call = (await stack.model.next()).text('One, ');
@@ -78,7 +81,7 @@ describe('a turn that runs ahead of Temporal', () => {
   });
 
   it('goes on after a crash of which Temporal knows nothing, and repeats no tool', async () => {
-    const thaw = freezeTemporal();
+    const thaw = freeze('temporal');
     const [writing, ordering] = [stack.chat(), stack.chat()];
     const done = [writing.say('Count')];
     (await stack.model.next()).text('One, ');
@@ -101,7 +104,7 @@ describe('a turn that runs ahead of Temporal', () => {
 
   it('adds nothing when its frozen worker wakes up after another has finished', async () => {
     await replaceWorker();
-    const thaw = freezeTemporal();
+    const thaw = freeze('temporal');
     const chat = stack.chat();
     const done = chat.say('Count');
     const stale = (await stack.model.next()).text('One, ');
@@ -122,7 +125,7 @@ describe('a turn that runs ahead of Temporal', () => {
     await chat.assertViewsAgree();
   });
 
-  it('calls the model and each tool once, whichever worker gets the activities', async () => {
+  it('calls the model and each tool once, whichever worker gets the activities, also when MongoDB stalls', async () => {
     const first = stack.worker;
     await stack.startWorker();
     stack.afterTest(() => first.kill('SIGTERM'));
@@ -131,31 +134,42 @@ describe('a turn that runs ahead of Temporal', () => {
     const done = chats.map((chat) => chat.say('Order'));
     await until('every chat has called the model', () => stack.model.all.length === chats.length);
     const calls = [...stack.model.all];
-    await until('Temporal has handed out every first step', async () => {
-      const sessions = stack.mongo
-        .collection('sessions')
-        .find({ externalId: { $in: chats.map(({ id }) => id) } });
-      const runs = await Promise.all(
-        (await sessions.toArray()).map(({ sessionId }) =>
-          stack.temporal.workflow
-            .getHandle(sessionId)
-            .describe()
-            .catch(() => undefined),
-        ),
-      );
-      return runs.every((run) => run?.raw.pendingActivities?.[0]?.lastStartedTime);
-    });
-    stack.tools.answer((call) => call.return('ordered'));
-    stack.model.answer((call) => call.text('Done').finish());
+    const ids = await Promise.all(chats.map(sessionIdOf));
+    const outlastLeases = async (activity: RegExp) => {
+      await until(`Temporal has handed out every ${activity}`, async () => {
+        const runs = await Promise.all(
+          ids.map((id) =>
+            stack.temporal.workflow
+              .getHandle(id)
+              .describe()
+              .catch(() => undefined),
+          ),
+        );
+        const pending = runs.map((run) => run?.raw.pendingActivities?.[0]);
+        return pending.every(
+          (one) => one?.lastStartedTime && activity.test(one.activityType!.name!),
+        );
+      });
+      const thaw = freeze('mongodb');
+      const end = Date.now() + HEARTBEAT_MS;
+      await until('the leases are overdue', () => Date.now() > end);
+      thaw();
+    };
+    await outlastLeases(/step/i);
     for (const call of calls) call.toolCall('order', {}).finish();
+    await outlastLeases(/tool/i);
+    await until('every tool runs', () => stack.tools.all.length === chats.length);
+    stack.model.answer((call) => call.text('Done').finish());
+    for (const call of stack.tools.all) call.return('ordered');
     await Promise.all(done);
     assert.deepEqual([stack.model.all.length, stack.tools.all.length], [24, 12]);
+    for (const chat of chats) assert.equal(toolsOf(chat.reply)[0]?.output, 'ordered');
     await Promise.all(chats.map((chat) => chat.assertViewsAgree()));
   });
 
   it('leaves turns beyond EVERTURN_MAX_HEAD_STARTS to Temporal', async () => {
     await replaceWorker({ EVERTURN_MAX_HEAD_STARTS: '1' });
-    const thaw = freezeTemporal();
+    const thaw = freeze('temporal');
     const [ahead, behind] = [stack.chat(), stack.chat()];
     const done = ahead.say('Count');
     const call = await stack.model.next();

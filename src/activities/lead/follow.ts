@@ -1,9 +1,10 @@
 // An activity waits for what a lead is doing already, and does whatever that leaves.
 import type { StepVerdict, Ticket, ToolRequest, ToolWait } from '../../protocol/workflow.js';
 import { listenForLeadEnd, preferWorker } from '../../storage/leads.js';
-import { LedError } from '../../storage/turns.js';
+import { findTurn, LedError } from '../../storage/turns.js';
 import { retryAfter, type Attempt } from '../attempt.js';
 import { gatedStep, gatedTool } from '../gate/index.js';
+import { LeaseWatch } from '../lease-watch.js';
 import { callsToRun } from '../step.js';
 import type { Lead } from './lead.js';
 import type { Leads } from './leads.js';
@@ -57,9 +58,10 @@ function leaveIfEnded({ shutdown, abandoned }: Attempt): void {
   if (shutdown.aborted || abandoned.aborted) throw retryAfter(0, 'Another attempt goes on.');
 }
 
-/** The lead is another worker's, or has left a delay. Each try at the step either finds its lease or takes over. */
+/** The lead is another worker's, or has left a delay. */
 async function followFromAfar(attempt: Attempt, ticket?: Ticket): Promise<StepVerdict> {
   const { runtime, claim, heartbeatTimeoutMs } = attempt;
+  const lease = new LeaseWatch(attempt);
   let wake = (): void => {};
   const stopListening = listenForLeadEnd(runtime.services.subscriber, claim, () => wake());
   try {
@@ -68,15 +70,18 @@ async function followFromAfar(attempt: Attempt, ticket?: Ticket): Promise<StepVe
         wake = resolve;
         setTimeout(resolve, heartbeatTimeoutMs / 10).unref();
       });
-      try {
-        return await gatedStep(attempt, ticket);
-      } catch (error) {
-        if (!(error instanceof LedError)) throw error;
-        const { record } = error;
-        if (!record.outcome && record.segmentCount > claim.step) return callsToRun(record);
-        const { leadRetry } = record;
-        if (leadRetry) throw retryAfter(+leadRetry.at - Date.now(), leadRetry.reason);
+      let record = await lease.read(() => findTurn(runtime.db, claim));
+      if (!record?.leadAt || lease.hasLapsed(record.leadAt)) {
+        try {
+          return await gatedStep(attempt, ticket);
+        } catch (error) {
+          if (!(error instanceof LedError)) throw error;
+          ({ record } = error);
+        }
       }
+      if (!record.outcome && record.segmentCount > claim.step) return callsToRun(record);
+      const { leadRetry } = record;
+      if (leadRetry) throw retryAfter(+leadRetry.at - Date.now(), leadRetry.reason);
       await news;
       leaveIfEnded(attempt);
     }

@@ -146,6 +146,7 @@ export class Lead {
 
   /** Also hears of a stop that Redis has not passed on. */
   private async renew(): Promise<void> {
+    if (!this.carried.hasLease) return;
     // The lead's own next step may get there first.
     const claim = { ...this.turn, fence: lastFenceOfLead(this.fence) };
     const record = await renewLease(this.runtime.db, claim).catch(() => undefined);
