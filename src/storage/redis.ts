@@ -36,6 +36,9 @@ const FAIL_FAST = {
   reconnectOnError: ({ message }) => message.includes('READONLY'),
 } satisfies RedisOptions;
 
+/** Why each sentinel cannot be reached. ioredis may say only that its connection is closed. */
+const sentinelFaults = new WeakMap<Redis, Map<string, string>>();
+
 /** One process's connections to a Redis server, to the master that sentinels name, or to a cluster. */
 export class RedisConnections {
   readonly commands: RedisClient;
@@ -114,6 +117,9 @@ export class RedisConnections {
     if (this.kind === 'cluster' && this.subscriptions.status === 'ready')
       return new Error('The server answers, but is not part of a cluster that serves every slot.');
     const { message, code } = (this.fault ?? error) as NodeJS.ErrnoException;
+    const faults = [...(sentinelFaults.get(this.subscriptions)?.values() ?? [])];
+    if (message.includes('Connection is closed') && faults.length > 0)
+      return new Error(`No sentinel can be reached. ${faults.join('. ')}`);
     if (code === 'ECONNRESET' || code === 'EPIPE')
       return new Error(`${message}. ${WHEN_CUT_OFF[this.scheme]}`);
     if (message.includes('enableOfflineQueue')) return new Error('There is no connection yet.');
@@ -132,8 +138,16 @@ function guardSentinels(redis: Redis): void {
   const { connector } = redis as unknown as {
     connector: { connectToSentinel: (...args: unknown[]) => Redis };
   };
+  const faults = new Map<string, string>();
+  sentinelFaults.set(redis, faults);
   const connect = connector.connectToSentinel.bind(connector);
-  connector.connectToSentinel = (...args) => guarded(connect(...args));
+  connector.connectToSentinel = (...args) => {
+    const sentinel = guarded(connect(...args));
+    const address = `${sentinel.options.host}:${sentinel.options.port}`;
+    return sentinel
+      .on('error', ({ message }) => faults.set(address, `${address}: ${message}`))
+      .on('ready', () => faults.delete(address));
+  };
 }
 
 function connectMaster({ nodes, db, options }: RedisAddress, common: CommonOptions): Redis {

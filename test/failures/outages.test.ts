@@ -86,9 +86,9 @@ describe('when a service goes away', () => {
     const tool = await stack.tools.next();
 
     const bringBack = await takeDown('temporal');
+    stack.model.answer(echo);
     const accepted = await stack.fetch(SEND, { id: waiting.id, message: userMessage('Hi') });
     await stack.api.logged('signal failed; the input is stored and will be answered');
-    stack.model.answer(echo);
     await bringBack();
     await chunksOf(accepted);
     assert.deepEqual(transcriptOf(await waiting.settled()), ['user: Hi', 'assistant: re Hi']);

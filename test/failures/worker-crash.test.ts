@@ -172,7 +172,8 @@ describe('after kill -9 of a worker', () => {
 
   it('work that was stored but not reported is not done again', async () => {
     const temporal = await startProxy(stack.services.temporalAddress);
-    await crash({ TEMPORAL_ADDRESS: temporal.address });
+    // A head start would not wait for Temporal after a step.
+    await crash({ TEMPORAL_ADDRESS: temporal.address, EVERTURN_MAX_HEAD_STARTS: '0' });
     const [calling, inTool, ending] = [stack.chat(), stack.chat(), stack.chat()];
     // Answered by content: on a busy machine Temporal gives an attempt up, and the next asks again.
     let release;

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { until } from '../support/until.js';
 import { randomUUID } from 'node:crypto';
 import { startHost } from '../embedding/host.js';
 import { clientOf } from '../waits/kit.js';
@@ -148,7 +149,8 @@ describe('every view of the dashboard', () => {
     };
     await tabTo(tab, tab.page.getByLabel('Id', { exact: true }));
     await keyboard.type(chat.id);
-    await assertSays(tab.rowsOf('Sessions'), /^Refund K-1 [^R]*$/);
+    await until('one session is left', async () => (await tab.rowsOf('Sessions').count()) === 1);
+    await assertSays(tab.rowsOf('Sessions'), /^Refund K-1 /);
     await choose(tab.rowsOf('Sessions').getByRole('link'));
     await choose(tab.button('Approve'));
     (await stack.tools.next()).return('paid');

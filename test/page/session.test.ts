@@ -151,7 +151,7 @@ describe("a session's page", () => {
     const child = (await stack.model.next()).text('Within');
     const tab = await open(`sessions/${id}/sub-agents`);
     await assertSays(tab.diagnosis, /askPolicy/);
-    await assertSays(tab.rowsOf('Sub-agents'), /^A session of policy .*Busy/);
+    await assertSays(tab.rowsOf('Sub-agents'), /^Returns\? .*Busy.* policy /);
     await tab.link('Open the sub-agent').click();
     await tab.shows('Returns?', 'Within');
     child.text(' 30 days.').finish();
