@@ -21,7 +21,7 @@ const MAY_IMPORT = {
   sdk: ['protocol'],
   dashboard: ['sdk', 'protocol'],
   'in-process': ['worker', 'activities', 'plugins', 'sdk', 'protocol'],
-  server: ['cli', 'api', 'worker', 'storage', 'sdk', 'protocol'],
+  server: ['cli', 'api', 'worker', 'telemetry', 'storage', 'sdk', 'protocol'],
   testing: ['cli', 'api', 'worker', 'activities', 'storage', 'sdk', 'protocol'],
 };
 

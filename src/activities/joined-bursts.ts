@@ -49,7 +49,7 @@ export function withBurstsJoined<Part>(stream: ReadableStream<Part>): ReadableSt
     }
   }
 
-  return new ReadableStream(
+  return new ReadableStream<Part>(
     {
       pull,
       cancel(reason) {

@@ -1,4 +1,4 @@
-import type { UIMessage, UIMessageChunk } from 'ai';
+import type { UIMessageChunk } from 'ai';
 import { LRUCache } from 'lru-cache';
 import { applyAnswers, type Answered } from '../protocol/answers.js';
 import { Reply } from '../protocol/reply.js';

@@ -145,7 +145,8 @@ export function startWorker(
   }
 
   /** The failure of one queue ends the other, which gets to hand its work over. */
-  async function untilBothEnd(...queues: (Promise<void> | undefined)[]): Promise<void> {
+  async function untilBothEnd(...given: (Promise<void> | undefined)[]): Promise<void> {
+    const queues = given.filter((queue) => queue !== undefined);
     try {
       await Promise.all(queues);
     } catch (error) {

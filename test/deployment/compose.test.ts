@@ -48,7 +48,7 @@ describe('the compose file for production, copied into a project', () => {
     execFileSync('sh', [join(folder, 'create-secrets.sh')]);
     return parseEnv(fs.readFileSync(envFile, 'utf8').replace(/^\ufeff/, ''));
   }
-  function servicesWith(lines = ''): Record<string, any> {
+  function servicesWith(lines = '') {
     fs.writeFileSync(envFile, lines);
     createSecrets();
     const { stdout, stderr } = config();

@@ -74,15 +74,14 @@ describe('limits on turns', () => {
   });
 
   it('never let more run than the limit, under a burst', async () => {
-    let [running, most] = [0, 0];
+    let most = 0;
     const sessions = await Promise.all(
       Array.from({ length: 12 }, (_, n) => asked(stack, 'scarce', `${n}`, stack.tenantKey)),
     );
     for (let answered = 0; answered < sessions.length; answered++) {
       const model = await stack.model.next();
       await until('the slots are full', () => stack.model.all.length >= Math.min(answered + 2, 12));
-      running = stack.model.all.length - answered;
-      most = Math.max(most, running);
+      most = Math.max(most, stack.model.all.length - answered);
       echo(model);
     }
     await Promise.all(sessions.map((session) => finishes(session)));

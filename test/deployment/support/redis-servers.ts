@@ -37,7 +37,7 @@ export async function startRedis(
     ].join('\n'),
   );
 
-  async function ask(...[command, ...args]: (string | number)[]): Promise<any> {
+  async function ask(...[command, ...args]: (string | number)[]) {
     const redis = new Redis(port, '127.0.0.1', {
       password,
       enableReadyCheck: false,
