@@ -40,6 +40,19 @@ async function fill(field: Field, total: number): Promise<void> {
   });
 }
 
+/** Replies run ahead of their workflows, and a session is idle only when those have caught up. */
+async function catchUp({ temporal, name }: Stack): Promise<void> {
+  const start = performance.now();
+  const backlogOf = async (taskQueueType: number): Promise<number> => {
+    const request = { namespace: 'default', taskQueue: { name }, taskQueueType, reportStats: true };
+    const { stats } = await temporal.workflowService.describeTaskQueue(request);
+    return Number(stats!.approximateBacklogCount);
+  };
+  console.error(`Workflow tasks behind: ${await backlogOf(1)}`);
+  while ((await backlogOf(1)) + (await backlogOf(2)) > 0) await sleep(1_000);
+  console.error(`Caught up after ${((performance.now() - start) / 1_000).toFixed(0)} s`);
+}
+
 /** The most documents that one query examines for a page. */
 export async function examinedFor(stack: Stack, path: string): Promise<number> {
   const operations = await profile(stack, async () =>
@@ -60,6 +73,7 @@ export const idleSessions: Measure = {
       const { stack } = field;
       const at = async (total: number): Promise<Record<string, number>> => {
         await fill(field, total);
+        await catchUp(stack);
         await sleep(QUIET_SECONDS * 1_000);
         const { MongoDB } = await trafficDuring(stack, () => sleep(QUIET_SECONDS * 1_000));
         return {
