@@ -2,9 +2,15 @@ import type { IncomingMessage } from 'node:http';
 import type { Logger } from 'pino';
 import type { ApiSettings } from '../protocol/settings.js';
 import type { Services } from '../storage/services.js';
+import type { ApiMetrics } from '../telemetry/api-metrics.js';
+import type { Tracing } from '../telemetry/tracing.js';
 import type { Caller } from './access/caller.js';
 import type { Keyring } from './access/keyring.js';
-import type { ApiTelemetry } from './telemetry.js';
+
+export interface ApiTelemetry {
+  tracing: Tracing;
+  metrics: ApiMetrics | undefined;
+}
 
 export interface ApiContext {
   services: Services;

@@ -20,11 +20,7 @@ import { ApiMetrics } from '../telemetry/api-metrics.js';
 import { conversationOf, originOf } from '../telemetry/conversation.js';
 import { Tracing } from '../telemetry/tracing.js';
 import type { Caller } from './access/caller.js';
-
-export interface ApiTelemetry {
-  tracing: Tracing;
-  metrics: ApiMetrics | undefined;
-}
+import type { ApiTelemetry } from './context.js';
 
 /** Gives the running request's span, which it starts on first use. */
 const requestSpans = new AsyncLocalStorage<() => Span>();

@@ -103,7 +103,14 @@ export function typesOf(folder: string): string[] {
     }
   }
   for (const declaration of reached) lines.push(...describe(declaration));
-  return lines;
+  return lines.map(withUnionsSorted);
+}
+
+/** The compiler orders literals as it first met them, which differs in an incremental build. */
+function withUnionsSorted(line: string): string {
+  return line.replace(/"[\w.:-]*"( \| "[\w.:-]*")+/g, (union) =>
+    union.split(' | ').sort().join(' | '),
+  );
 }
 
 function isTopLevel(node: ts.Declaration): boolean {
