@@ -39,6 +39,8 @@ for (const file of ['package.json', 'package-lock.json', '.npmrc'])
 await installDependencies(folder);
 rmSync(copy, { recursive: true, force: true });
 for (const path of COPIED) cpSync(join(root, path), join(copy, path), { recursive: true });
+// It would make the tests beside it a package of their own, which cannot import `everturn`.
+rmSync(join(copy, 'test/ai-7/package.json'));
 
 const args = process.argv.length > 2 ? process.argv.slice(2) : CORE;
 const env = {
