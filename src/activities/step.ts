@@ -12,6 +12,7 @@ import { isPlanned, type Attempt } from './attempt.js';
 import { takeChatStep } from './chat-step.js';
 import { takeHandlerStep } from './handler-step.js';
 import type { ClaimedTurn, StepConclusion } from './open-turn.js';
+import { leaseMsOf } from './lease-watch.js';
 import { OutSender } from './out-sender.js';
 import { publishTurn } from './publish-turn.js';
 import { agentOf } from './runtime.js';
@@ -30,10 +31,10 @@ const TRIES_AFTER_OWN_FAULT = 3;
 export async function runStep(attempt: Attempt): Promise<StepVerdict> {
   const { runtime, claim, persist } = attempt;
   const { db } = runtime;
-  const { leads, heartbeatTimeoutMs } = attempt;
+  const { leads } = attempt;
   const standing = leads
     ? { leads: true as const, steps: leads.steps }
-    : { leaseMs: heartbeatTimeoutMs * 0.8 };
+    : { leaseMs: leaseMsOf(attempt) };
   const [record, found] = await persist(() =>
     Promise.all([claimTurn(db, claim, standing), findSession(db, claim)]),
   );

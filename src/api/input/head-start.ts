@@ -22,13 +22,15 @@ export class HeadStarts {
 
   /** Resolves when it is time for the signal, which begins the turn in any case. */
   async offer(session: SessionRecord, turn: number): Promise<void> {
-    await Promise.race([this.tell(session, turn).catch(() => {}), sleep(LEAD_MS)]);
+    const due = sleep(LEAD_MS);
+    const isHeard = this.tell(session, turn).catch(() => false);
+    if (await Promise.race([isHeard, due])) await due;
   }
 
-  private async tell(session: SessionRecord, turn: number): Promise<void> {
+  private async tell(session: SessionRecord, turn: number): Promise<boolean> {
     const { services, settings } = this.context;
     const { tenant, sessionId, agentId } = session;
-    if (session.kind !== 'chat' || turn !== session.turnsStored) return;
+    if (session.kind !== 'chat' || turn !== session.turnsStored) return false;
     const live = (await this.workers.fetch(settings.taskQueue)) ?? [];
     const able = live
       .filter(({ takesHeadStarts, agentIds }) => takesHeadStarts && agentIds.includes(agentId))
@@ -38,6 +40,6 @@ export class HeadStarts {
     const usual = createHash('sha1').update(sessionId).digest().readUInt32BE() % able.length;
     const workerId = able.find((id) => id === session.workerId) ?? able[usual];
     const start = { tenant, sessionId, turn, agentId };
-    if (workerId && (await offerHeadStart(services.redis, workerId, start))) await sleep(LEAD_MS);
+    return !!workerId && offerHeadStart(services.redis, workerId, start);
   }
 }
