@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
-import { until } from '../support/until.js';
 import { randomUUID } from 'node:crypto';
 import { startHost } from '../embedding/host.js';
 import { clientOf } from '../waits/kit.js';
+import { until } from '../support/until.js';
 import { useBrowser } from './support/browser.js';
 import type { ChatPage } from './support/chat-page.js';
 import {
@@ -150,7 +150,7 @@ describe('every view of the dashboard', () => {
     await tabTo(tab, tab.page.getByLabel('Id', { exact: true }));
     await keyboard.type(chat.id);
     await until('one session is left', async () => (await tab.rowsOf('Sessions').count()) === 1);
-    await assertSays(tab.rowsOf('Sessions'), /^Refund K-1 /);
+    await assertSays(tab.rowsOf('Sessions'), /^Refund K-1 [^R]*$/);
     await choose(tab.rowsOf('Sessions').getByRole('link'));
     await choose(tab.button('Approve'));
     (await stack.tools.next()).return('paid');
@@ -161,8 +161,10 @@ describe('every view of the dashboard', () => {
     await tab.page.getByRole('group', { name: 'Sent to the model' }).waitFor();
 
     await choose(tab.button('Delete'), 'Shift+Tab');
+    await tab.page.getByRole('dialog').waitFor();
     await keyboard.press('Escape');
-    await tab.page.getByRole('dialog').waitFor({ state: 'detached' });
+    // A closed dialog loses its role at once, but the page hears of that a frame later.
+    await tab.page.locator('dialog.dialog').waitFor({ state: 'detached' });
     await keyboard.press('Enter');
     await choose(tab.button('Delete for good'));
     await tab.page.getByRole('heading', { name: 'Sessions', exact: true }).waitFor();
