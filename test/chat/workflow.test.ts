@@ -73,7 +73,12 @@ describe("a session's workflow", () => {
     stack.model.answer(echo);
     const chat = stack.chat();
     for (const text of ['a', 'b', 'c']) await chat.say(text);
-    const { events } = await (await workflowOf(stack, chat)).fetchHistory();
+    const workflow = await workflowOf(stack, chat);
+    await until('the workflow has caught up', async () => {
+      const { state, turn } = await workflow.query<{ state: string; turn: number }>('status');
+      return state === 'idle' && turn === 3;
+    });
+    const { events } = await workflow.fetchHistory();
     assert.equal(events!.filter((event) => event.activityTaskScheduledEventAttributes).length, 3);
   });
 

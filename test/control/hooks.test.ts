@@ -40,7 +40,7 @@ describe('hooks', () => {
       ...['onChatSuspend', 'onChatResume', 'onValidateMessages', 'onTurnStart', ...STEP, ...END],
       'onClose',
     ]);
-    assert.ok((await runsOf(stack, chat)).length > 1);
+    await until('both runs are listed', async () => (await runsOf(stack, chat)).length > 1);
     const keys = reportsOf(stack, chat).map(({ idempotencyKey }) => idempotencyKey);
     assert.equal(new Set(keys).size, keys.length);
 

@@ -87,6 +87,8 @@ describe('large things', () => {
     this.timeout(240_000);
     const sizes: number[] = [];
     const chat = stack.chat('marathon');
+    // The quicker a turn is, the fewer of its steps the workflow hears of.
+    const api = await stack.extraApi({ EVERTURN_MAX_RUN_EVENTS: '100' });
     stack.tools.answer((call) => call.return('r'.repeat(10_000)));
     stack.model.answer(async (call) => {
       // The provider keeps what it is given, and this is half a gigabyte in all.
@@ -97,9 +99,10 @@ describe('large things', () => {
       (step < 299 ? call.toolCall('order', {}) : call.text('Done')).finish();
     });
     const chunks = await chunksOf(
-      await stack.fetch('/v1/ai-sdk/agents/marathon/chats', {
-        id: chat.id,
-        message: userMessage('Go'),
+      await fetch(`${api.url}/v1/ai-sdk/agents/marathon/chats`, {
+        method: 'POST',
+        headers: { authorization: `Bearer ${stack.key}` },
+        body: JSON.stringify({ id: chat.id, message: userMessage('Go') }),
       }),
     );
 
@@ -108,7 +111,7 @@ describe('large things', () => {
       [300, 299],
     );
     assert.ok(sizes[1]! < sizes[0]! * 1.05, `bytes stored for a step: ${sizes}`);
-    assert.ok((await (await workflowOf(stack, chat)).describe()).historyLength < 1_100);
+    assert.ok((await (await workflowOf(stack, chat)).describe()).historyLength < 200);
     await until('it has continued as new', async () => (await runsOf(stack, chat)).length > 1);
     await until('its segments are set to expire', async () =>
       (await documentsOf(stack, chat)).segments.every(({ expireAt }) => expireAt),

@@ -68,8 +68,9 @@ describe('a worker that freezes and wakes', () => {
     const workflow = await workflowOf(stack, chat);
     await until('the tool has outlived two heartbeat timeouts', async () => {
       const [pending] = (await workflow.describe()).raw.pendingActivities!;
+      // There is none while the workflow catches up with the turn.
       return (
-        Number(pending!.lastHeartbeatTime?.seconds) - Number(pending!.scheduledTime?.seconds) > 4
+        Number(pending?.lastHeartbeatTime?.seconds) - Number(pending?.scheduledTime?.seconds) > 4
       );
     });
     await workflow.signal('in', { turn: 0 });
