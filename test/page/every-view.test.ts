@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';
 import { startHost } from '../embedding/host.js';
 import { clientOf } from '../waits/kit.js';
-import { until } from '../support/until.js';
+import { PATIENCE_MS, until } from '../support/until.js';
 import { useBrowser } from './support/browser.js';
 import type { ChatPage } from './support/chat-page.js';
 import {
@@ -67,20 +67,23 @@ describe('every view of the dashboard', () => {
     ];
   });
 
-  async function unfold({ main }: ChatPage, text: string) {
-    for (let depth = 0; depth < 3; depth++) {
-      await main.locator('.loading').first().waitFor({ state: 'detached' });
-      await main.locator('details:not([open])').evaluateAll((all) => {
-        for (const details of all) details.setAttribute('open', '');
-      });
-      await main
-        .locator('details:not(:has(> .disclosure-body))')
-        .first()
-        .waitFor({ state: 'detached' });
-    }
-    // The title and the facts of a session hold the text too.
-    const view = (await main.locator('.tabs').count()) > 0 ? main.locator('.tabs ~ *') : main;
-    await view.filter({ hasText: text }).first().waitFor();
+  /** Goes to a view, and opens its rows as they arrive. */
+  async function unfold({ page, main }: ChatPage, root: string, path: string, text: string) {
+    // The view before stays for a moment, and may hold the same text.
+    const nothing = main.getByText('There is no such page');
+    await page.goto(`${root}/#/nowhere`);
+    await nothing.waitFor();
+    await page.goto(`${root}/#/${path}`);
+    await nothing.waitFor({ state: 'detached' });
+    const isWhole = () =>
+      main.evaluate((all, text) => {
+        for (const details of all.querySelectorAll('details')) details.open = true;
+        if (all.querySelector('.loading, details:not(:has(> .disclosure-body))')) return false;
+        // The title and the facts of a session hold the text too.
+        const view = all.querySelector('.tabs') ? [...all.querySelectorAll('.tabs ~ *')] : [all];
+        return view.some(({ textContent }) => textContent!.includes(text));
+      }, text);
+    await until(`all of ${path} is shown`, isWhole, PATIENCE_MS);
   }
 
   const screens = {
@@ -96,13 +99,13 @@ describe('every view of the dashboard', () => {
       const check = async (view: string) =>
         faults.push(...(await faultsOf(tab)).map((fault) => `${view}: ${fault}`));
       for (const [path, text] of views) {
-        await tab.page.goto(`${stack.url}/#/${path}`);
-        await unfold(tab, text);
+        await unfold(tab, stack.url, path, text);
         assert.equal(await tab.page.locator('#planted, main img, [href^=javascript]').count(), 0);
         await check(path);
       }
-      await tab.page.goto(`${stack.url}/#/${views[2]![0]}`);
+      await unfold(tab, stack.url, ...views[2]!);
       await tab.button('Close').click();
+      await tab.page.getByRole('dialog').waitFor();
       await check('a dialog');
       await tab.button('Cancel').click();
       await tab.link('Open in the playground').click();
@@ -186,10 +189,7 @@ describe('every view of the dashboard', () => {
       await tab.page.getByLabel('Secret key').fill(stack.key);
       await tab.button('Sign in').click();
       await tab.rowsOf('Agents').first().waitFor();
-      for (const [path, text] of views) {
-        await tab.page.goto(`${host.url}/#/${path}`);
-        await unfold(tab, text);
-      }
+      for (const [path, text] of views) await unfold(tab, host.url, path, text);
       await tab.link('Playground').click();
       await tab.pickAgent('support');
       await tab.exchange('Hello', 'Hi.');
