@@ -12,6 +12,9 @@ import type { Runtime } from './runtime.js';
 
 const OUTAGE_RETRY_MS = 250;
 
+/** Time for an attempt to hand over, after its worker's grace time. */
+export const HAND_OVER_MS = 5_000;
+
 /** What a lead has written, which it need not read back. */
 export interface Carried {
   hasLease?: true;
@@ -97,10 +100,28 @@ export async function asAttempt<Request extends StepRequest, Result>(
       { fence, number, heartbeatTimeoutMs, endings },
       work,
     );
-    return await (runtime.metrics?.activity(working) ?? working);
+    const bounded = untilHandOverEnds(working, endings.shutdown.signal, runtime.log);
+    return await (runtime.metrics?.activity(bounded) ?? bounded);
   } finally {
     clearInterval(heartbeat);
   }
+}
+
+/** The SDK lets no worker end before its activities. Work that is left behind is fenced off. */
+function untilHandOverEnds<Result>(
+  working: Promise<Result>,
+  shutdown: AbortSignal,
+  log: Logger,
+): Promise<Result> {
+  let timer: NodeJS.Timeout | undefined;
+  return new Promise<Result>((resolve, reject) => {
+    const giveUp = (): void => {
+      log.warn('an attempt did not hand over in time');
+      reject(retryAfter(0, 'The worker has shut down.'));
+    };
+    shutdown.addEventListener('abort', () => (timer = setTimeout(giveUp, HAND_OVER_MS).unref()));
+    working.then(resolve, reject);
+  }).finally(() => clearTimeout(timer));
 }
 
 export async function runAttempt<Request extends StepRequest, Result>(

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { GracefulShutdownPeriodExpiredError, type Worker } from '@temporalio/worker';
 import type { Logger } from 'pino';
+import { HAND_OVER_MS } from '../activities/attempt.js';
 import { Capacity } from '../activities/gate/capacity.js';
 import { createActivities } from '../activities/index.js';
 import type { Definition, Runtime } from '../activities/runtime.js';
@@ -25,11 +26,7 @@ import { enforceRetention } from './retention.js';
 import { serveQueue } from './serve-queue.js';
 import { serveStatus } from './status-server.js';
 import { clean, CLEAN_EVERY_MS, sweep, SWEEP_EVERY_MS } from './sweeper.js';
-import {
-  createTemporalWorker,
-  HAND_OVER_MS,
-  type TemporalWorkerSettings,
-} from './temporal-worker.js';
+import { createTemporalWorker, type TemporalWorkerSettings } from './temporal-worker.js';
 import { withSubAgents } from './with-sub-agents.js';
 
 const WITHDRAW_MS = 1_000;

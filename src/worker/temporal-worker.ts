@@ -1,5 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import {
+  GracefulShutdownPeriodExpiredError,
   IllegalStateError,
   NativeConnection,
   Runtime,
@@ -10,14 +11,15 @@ import {
   type WorkerOptions,
 } from '@temporalio/worker';
 import type { Logger } from 'pino';
+import { HAND_OVER_MS } from '../activities/attempt.js';
 import type { Activities } from '../activities/index.js';
 import type { WorkerSettings } from '../protocol/settings.js';
 import { temporalConnectionOptions } from '../storage/tls-settings.js';
 
 const WORKFLOW_BUNDLE = fileURLToPath(new URL('../workflows.bundle.js', import.meta.url));
 
-/** Time for cancelled activities to hand over, after the grace time. */
-export const HAND_OVER_MS = 5_000;
+/** Time to tell Temporal of the last activities' ends. */
+const REPORT_MS = 1_000;
 
 /**
  * The SDK cuts off workflow code after 5 s by the clock, and Node then aborts the process. Ours
@@ -100,10 +102,11 @@ export async function createTemporalWorker(
     // A cancellation arrives only in the answer to a heartbeat.
     maxHeartbeatThrottleInterval: Math.min(500, settings.heartbeatTimeoutMs / 10),
     shutdownGraceTime: settings.shutdownGraceMs,
-    shutdownForceTime: settings.shutdownGraceMs + HAND_OVER_MS,
     ...NO_DEADLOCK_LIMIT,
   } satisfies WorkerOptions;
-  if (settings.createWorker) return settings.createWorker(options);
+  const deadlineMs = settings.shutdownGraceMs + HAND_OVER_MS + REPORT_MS;
+  if (settings.createWorker)
+    return settings.createWorker({ ...options, shutdownForceTime: deadlineMs });
 
   const connection = await NativeConnection.connect(temporalConnectionOptions(settings));
   try {
@@ -111,9 +114,25 @@ export async function createTemporalWorker(
     // The SDK leaves it open, and in an app's process the worker's end is not the process's.
     const run = worker.run.bind(worker);
     worker.run = () => run().finally(() => connection.close().catch(() => undefined));
-    return worker;
+    return withDeadline(worker, deadlineMs);
   } catch (error) {
     await connection.close();
     throw error;
   }
+}
+
+/**
+ * `run` ends this long after `shutdown`, while the SDK goes on draining. Its own
+ * `shutdownForceTime` stops passing results on, and may then wait for them for ever.
+ */
+function withDeadline(worker: Worker, ms: number): Worker {
+  const [run, shutdown] = [worker.run.bind(worker), worker.shutdown.bind(worker)];
+  worker.run = () =>
+    new Promise((resolve, reject) => {
+      const giveUp = (): void =>
+        reject(new GracefulShutdownPeriodExpiredError('The worker did not stop in time.'));
+      worker.shutdown = () => (shutdown(), void setTimeout(giveUp, ms).unref());
+      run().then(resolve, reject);
+    });
+  return worker;
 }

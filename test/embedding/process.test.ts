@@ -3,7 +3,9 @@ import { fileURLToPath } from 'node:url';
 import { createOpenAICompatible } from '@ai-sdk/openai-compatible';
 import { defineAgent } from 'everturn';
 import { createApi, startWorker } from 'everturn/server';
+import type { Command } from '../setup/support/command.js';
 import { Sandbox } from '../setup/support/sandbox.js';
+import { startProxy } from '../support/tcp-proxy.js';
 import { until } from '../support/until.js';
 import { settingsOf, startHost, useEmbeddingStack } from './host.js';
 
@@ -22,7 +24,7 @@ describe("Everturn in an app's process", () => {
       ...settings,
     });
 
-  async function runApp(mode: string, env = {}) {
+  async function runApp(mode: string, env = {}, meanwhile?: (app: Command) => Promise<void>) {
     const box = new Sandbox();
     stack.afterTest(() => box.dispose());
     const app = box.run(process.execPath, [APP, mode], {
@@ -35,6 +37,7 @@ describe("Everturn in an app's process", () => {
       PROVIDER_URL: stack.provider.url,
       ...env,
     });
+    await meanwhile?.(app);
     await app.waitFor(/^Closed$/m);
     await until('the process ends by itself', () => !app.running, 20_000);
     assert.equal(await app.exited, 0, app.output);
@@ -50,6 +53,48 @@ describe("Everturn in an app's process", () => {
   });
 
   it('lets the process end when it is closed while it starts', () => runApp('close-at-once'));
+
+  it('lets the process end when a step cannot be stored', async () => {
+    const mongo = await startProxy(`${stack.mongodbUri}-mid-reply`);
+    stack.afterTest(mongo.close);
+    const called = new Promise<{ finish(): void }>((resolve) => stack.model.answer(resolve));
+    const env = {
+      MONGODB_URI: mongo.address,
+      EVERTURN_SHUTDOWN_GRACE_MS: '1',
+      EVERTURN_MAX_HEAD_STARTS: '0',
+    };
+    await runApp('mid-reply', env, async (app) => {
+      const [call] = await Promise.all([called, app.waitFor(/^Sent$/m)]);
+      mongo.close();
+      call.finish();
+      process.kill(app.pid, 'SIGUSR2');
+    });
+  });
+
+  it('lets the process end when its thread was blocked past every deadline', async () => {
+    const called = new Promise((resolve) => stack.model.answer(resolve));
+    const env = { EVERTURN_SHUTDOWN_GRACE_MS: '500', EVERTURN_MAX_HEAD_STARTS: '0' };
+    await runApp('mid-reply-blocked', env, async (app) => {
+      await Promise.all([called, app.waitFor(/^Sent$/m)]);
+      process.kill(app.pid, 'SIGUSR2');
+    });
+  });
+
+  it('lets the process end when Temporal has gone in the midst of a step', async () => {
+    const temporal = await startProxy(stack.services.temporalAddress);
+    stack.afterTest(temporal.close);
+    const called = new Promise((resolve) => stack.model.answer(resolve));
+    const env = {
+      TEMPORAL_ADDRESS: temporal.address,
+      EVERTURN_SHUTDOWN_GRACE_MS: '1',
+      EVERTURN_MAX_HEAD_STARTS: '0',
+    };
+    await runApp('mid-reply-alone', env, async (app) => {
+      await Promise.all([called, app.waitFor(/^Sent$/m)]);
+      temporal.close();
+      process.kill(app.pid, 'SIGUSR2');
+    });
+  });
 
   it('lets the process end when no service has ever answered', async () => {
     const box = new Sandbox();

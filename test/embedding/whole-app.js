@@ -34,11 +34,19 @@ if (mode !== 'close-at-once') {
   const baseUrl = `http://127.0.0.1:${server.address().port}/ai`;
   const everturn = new Everturn({ baseUrl, secretKey: process.env.EVERTURN_SECRET_KEY });
   const reply = await everturn.chat({ agent: 'support', chatId: 'one' }).send('hi');
-  console.log(`Reply: ${await reply.text()}`);
+  if (mode.startsWith('mid-reply')) {
+    const told = once(process, 'SIGUSR2');
+    console.log('Sent');
+    await told;
+  } else console.log(`Reply: ${await reply.text()}`);
   if (sandbox) console.log((await everturn.sandbox('one').exec('echo "Sum: $((6 * 7))"')).stdout);
 }
 assert.deepEqual(handlers(), before);
 
+if (mode === 'mid-reply-blocked') {
+  const block = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 6_000);
+  setTimeout(() => setImmediate(block), 100);
+}
 await worker.close();
 await api.close();
 server.close();

@@ -78,6 +78,22 @@ describe('a deploy', () => {
     assert.ok(cut.every(({ aborted }) => aborted));
   });
 
+  it('ends a worker whose thread was blocked past every deadline', async () => {
+    await deploy({
+      EVERTURN_SHUTDOWN_GRACE_MS: '500',
+      EVERTURN_MAX_HEAD_STARTS: '0',
+      STALL_MS: '6000',
+    });
+    const chat = stack.chat();
+    const done = chat.say('Count');
+    (await stack.model.next()).text('One, ');
+    await chat.sees('One, ');
+    stack.model.answer((call) => call.text('two').finish());
+    await deploy();
+    await done;
+    assert.equal(chat.text, 'One, two');
+  });
+
   it('gives an idle chat the new instructions, with its whole history', async () => {
     stack.model.answer(echo);
     const chat = stack.chat();

@@ -154,6 +154,34 @@ describe('when a service goes away', () => {
     assert.equal((await chat.settled()).length, 4);
   });
 
+  for (const name of ['temporal', 'mongodb', 'redis'] as const) {
+    it(`${name}, during a deploy: the old worker still ends, and the next finishes the reply`, async () => {
+      await stack.worker.kill('SIGTERM');
+      // Without a head start, so that the step is in an activity for certain.
+      const old = await stack.startWorker({
+        EVERTURN_SHUTDOWN_GRACE_MS: '1',
+        EVERTURN_MAX_HEAD_STARTS: '0',
+      });
+      const chat = stack.chat();
+      const done = chat.say('Count');
+      const call = (await stack.model.next()).text('One, ');
+      await chat.sees('One, ');
+      const bringBack = await takeDown(name);
+      call.text('two, ');
+      try {
+        old.signal('SIGTERM');
+        await until('the old worker has ended', () => !old.alive, 30_000);
+      } finally {
+        stack.model.answer((next) => next.text('three').finish());
+        await bringBack();
+        await Promise.all([old.kill(), stack.startWorker()]);
+      }
+      assert.equal((await old.exited)[0], 0);
+      await done;
+      assert.match(transcriptOf(await chat.settled())[1]!, /^assistant: One, (two, )?three$/);
+    });
+  }
+
   for (const wiped of [false, true]) {
     it(`Redis${wiped ? ', with its data' : ''}: open streams carry on, and numbers never go back`, async () => {
       const [writing, ordering, idle] = [stack.chat(), stack.chat(), stack.chat()];

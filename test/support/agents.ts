@@ -7,6 +7,13 @@ import { MockLanguageModelV3 } from 'ai/test';
 import { defineAgent, defineSession, FinalError, RetryableError, toolContext } from 'everturn';
 import { z } from 'zod';
 
+// Blocks the thread once the worker has begun to stop, as a tool's own code could.
+if (process.env.STALL_MS) {
+  const stall = () =>
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, Number(process.env.STALL_MS));
+  process.once('SIGTERM', () => setTimeout(() => setImmediate(stall), 100));
+}
+
 const provider = { baseURL: process.env.PROVIDER_URL!, apiKey: 'provider-secret' };
 const compatible = createOpenAICompatible({ ...provider, name: 'scripted', includeUsage: true });
 const anything = z.looseObject({});
