@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { Batcher } from '../storage/batcher.js';
@@ -21,6 +22,8 @@ export class Recorder {
   private readonly closing = new AbortController();
 
   constructor(db: Database, requestRetentionMs: number) {
+    // In an outage every pending write listens, and Node would warn of a leak outside the JSON log.
+    setMaxListeners(MAX_PENDING, this.closing.signal);
     this.spans = new Batcher((writes) => saveSpans(db, writes));
     this.stats = new Batcher((turns) => addToStats(db, turns));
     if (requestRetentionMs > 0) this.requests = new RequestStore(db, requestRetentionMs);
