@@ -3,6 +3,7 @@ import { transcriptOf } from '../support/chat.js';
 import { logPath } from '../support/logs.js';
 import { echo, linesOf } from '../support/prompts.js';
 import { call } from '../support/sessions.js';
+import { until } from '../support/until.js';
 import { act, asking, direct, finalError, namesOf, useControlStack } from './kit.js';
 
 describe('actions', () => {
@@ -50,6 +51,8 @@ describe('actions', () => {
     };
     const payload = { trigger: 'action', action: { type: 'undo' } };
     await call(stack, `POST ${logPath(chat.id, 'in')}/append`, { kind: 'message', payload });
+    // The history says nothing of an action that has not begun to reply.
+    await until('the action is stored', async () => (await chat.settled()).length < 5);
     assert.deepEqual(transcriptOf(await chat.settled()), ['user: One', 'assistant: re One']);
     assert.deepEqual(linesOf(stack.model.all[2]!), ['user: One']);
   });

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { chunksOf, markOf, plain, textOf, toolsOf, type TestChat } from '../support/chat.js';
-import { documentsOf } from '../support/inspect.js';
+import { documentsOf, workflowOf } from '../support/inspect.js';
 import { echo, linesOf } from '../support/prompts.js';
 import { assertRefused, call, mint } from '../support/sessions.js';
 import { until } from '../support/until.js';
@@ -182,6 +182,7 @@ describe('approvals', () => {
     direct(stack, { onTurnStart: ({ setTimeouts }) => setTimeouts({ turnTimeout: 50 }) });
     const { chat, pending } = await asking(stack, 'typed', ['guarded', {}]);
     const runId = async () => (await call(stack, `GET ${sessionOf(chat)}`)).body.currentRunId;
+    await workflowOf(stack, chat);
     await until('the run has ended', async () => (await runId()) === null);
     stack.model.answer(echo);
     await chat.addToolApprovalResponse({ id: pending[0].approvalId, approved: true });

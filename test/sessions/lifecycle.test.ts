@@ -294,16 +294,23 @@ describe('a session', () => {
   it('outlives its runs, and lists them', async () => {
     stack.model.answer(echo);
     const session = await newSession(stack, { taskIdentifier: 'napper' });
-    for (const text of ['one', 'two']) {
+    for (const [index, text] of ['one', 'two'].entries()) {
       await session.append(submit(text));
       await LogTap.whole(stack, session.id);
-      await until('the run has ended', async () => (await session.get()).currentRunId === null);
+      // A turn may end before its run has begun.
+      await until('the run has ended', async () => {
+        const { data } = await session.get('/runs');
+        return data.length > index && data[0].status !== 'RUNNING';
+      });
+      assert.equal((await session.get()).currentRunId, null);
     }
     const { state, source, turn } = await session.get('/status');
     assert.deepEqual([state, source, turn], ['idle', 'stored', 2]);
-    await until('both runs are listed', async () => (await session.get('/runs')).data.length === 2);
-    const [newest, oldest] = (await session.get('/runs')).data;
-    assert.deepEqual([newest.status, oldest.id], ['COMPLETED', session.created.runId]);
+    const [newest, oldest, third] = (await session.get('/runs')).data;
+    assert.deepEqual(
+      [newest.status, oldest.id, third],
+      ['COMPLETED', session.created.runId, undefined],
+    );
     assert.equal((await session.get('/usage')).usage.totalTokens, 30);
   });
 });

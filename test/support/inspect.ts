@@ -6,10 +6,18 @@ export async function sessionIdOf(chat: TestChat) {
   return (await chat.history('?limit=1')).sessionId!;
 }
 
+/** Undefined before a workflow has begun, and once it is deleted. */
+export function runOf(stack: Stack, workflowId: string) {
+  return stack.temporal.workflow
+    .getHandle(workflowId)
+    .describe()
+    .catch((error) => (error.name === 'WorkflowNotFoundError' ? undefined : Promise.reject(error)));
+}
+
 export async function workflowOf(stack: Stack, chat: TestChat) {
   const handle = stack.temporal.workflow.getHandle(await sessionIdOf(chat));
   // A turn begins ahead of its run.
-  await until('the chat has a run', () => handle.describe().catch(() => undefined));
+  await until('the chat has a run', () => runOf(stack, handle.workflowId));
   return handle;
 }
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { post } from '../control/kit.js';
 import { chunksOf, markOf, textOf, toolsOf, userMessage } from '../support/chat.js';
-import { sessionIdOf } from '../support/inspect.js';
+import { runOf, sessionIdOf } from '../support/inspect.js';
 import { logPath } from '../support/logs.js';
 import { assertRefused, call, mint, submit } from '../support/sessions.js';
 import { until } from '../support/until.js';
@@ -53,8 +53,8 @@ describe('a wait for a time', () => {
     assert.deepEqual([status.state, status.waits], ['waiting', [shown]]);
     for (const id of [await sessionIdOf(chat), shown.id])
       await until('no activity runs', async () => {
-        const { raw, status } = await stack.temporal.workflow.getHandle(id).describe();
-        return status.name === 'RUNNING' && raw.pendingActivities!.length === 0;
+        const run = await runOf(stack, id);
+        return run?.status.name === 'RUNNING' && run.raw.pendingActivities!.length === 0;
       });
     const tab = await chat.reload();
     await until('the tab shows it', () => shownWaits(tab.reply).length === 1);
@@ -351,11 +351,11 @@ describe('a wait for a time', () => {
       const { chat } = await inBackground();
       const sessionId = await sessionIdOf(chat);
       const [{ id }] = await waitsOf(stack, chat);
+      await until('its workflow has begun', () => runOf(stack, id));
       await call(stack, `DELETE ${sessionOf(chat)}`);
       await until(
         'its workflow ends',
-        async () =>
-          (await stack.temporal.workflow.getHandle(id).describe()).status.name !== 'RUNNING',
+        async () => (await runOf(stack, id))?.status.name !== 'RUNNING',
       );
       assert.equal(await stack.mongo.collection('waits').countDocuments({ sessionId }), 0);
     });
