@@ -13,10 +13,8 @@ const MAX_WALK = 20 * BATCH;
 const SHOWN = '-triggerConfigJson -metadataJson -state -memory -pendingJson';
 const LAST_CHARACTER = '\u{10FFFF}';
 
-/** Such a turn is for a client, and has not ended. */
-const BUSY = {
-  wakeAt: { $exists: true },
-  outcome: { $exists: false },
+/** Such a turn keeps its session busy, even with an outcome, until the session has taken that in. */
+const FOR_A_CLIENT = {
   skipped: { $exists: false },
   kind: { $nin: ['preload', 'suspend', 'save'] },
 };
@@ -65,7 +63,7 @@ export async function standingsOf(
       {
         $match: {
           tenant,
-          ...BUSY,
+          ...FOR_A_CLIENT,
           $or: sessions.map(({ sessionId, turnsStored }) => ({
             tenant,
             sessionId,
@@ -94,7 +92,7 @@ function conditionOf(
   return failedAt ? { condition: 'failed', since: failedAt } : { condition: 'idle' };
 }
 
-/** Matches every session in the condition, and perhaps a few that are busy. */
+/** Matches every session in the condition, and perhaps a few others. */
 async function candidatesOf(
   db: Database,
   tenant: string,
@@ -117,7 +115,7 @@ async function candidatesOf(
     case 'busy': {
       const turns = await db.inputs.collection
         .find<{ sessionId: string }>(
-          { tenant, ...BUSY },
+          { tenant, wakeAt: { $exists: true }, ...FOR_A_CLIENT },
           { projection: { sessionId: 1 }, hint: { wakeAt: 1 }, limit: FEW_BUSY },
         )
         .toArray();

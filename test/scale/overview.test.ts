@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { assertRefused, call, mint, newSession, submit } from '../support/sessions.js';
+import { startProxy } from '../support/tcp-proxy.js';
 import { calling, obey } from '../waits/kit.js';
 import { asked, finishes, useScaleStack } from './kit.js';
 
@@ -36,6 +37,29 @@ describe("the operator's list of sessions", () => {
     await finishes(failed!, 2);
     assert.deepEqual(await idsOf('condition=failed'), []);
     await busy!.close();
+  });
+
+  it('calls a session busy until it holds what its turn has come to', async () => {
+    const mongo = await startProxy(stack.mongodbUri);
+    await stack.worker.kill('SIGTERM');
+    await stack.startWorker({ MONGODB_URI: mongo.address });
+    stack.afterTest(async () => {
+      await stack.worker.kill('SIGTERM');
+      mongo.close();
+      await stack.startWorker();
+    });
+    stack.model.answer(obey);
+    const storing = mongo.delay((data) => data.includes('insert') && data.includes('position'));
+    const session = await asked(stack, 'support', calling(['pay']));
+    const listedAs = async (condition: string) =>
+      (await idsOf(`condition=${condition}&id=${session.id}`)).length === 1;
+    const pass = await storing;
+    const turn = await stack.mongo.collection('inputs').findOne({ sessionId: session.id });
+    const meanwhile = [turn!.outcome.status, await listedAs('busy'), await listedAs('idle')];
+    pass();
+    assert.deepEqual(meanwhile, ['completed', true, false]);
+    await finishes(session);
+    assert.ok(await listedAs('approval'));
   });
 
   it("takes filters as text, and shows nothing to another tenant or a session's token", async () => {
