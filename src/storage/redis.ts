@@ -2,6 +2,7 @@ import type { ConnectionOptions } from 'node:tls';
 import { Cluster, Redis, type RedisOptions } from 'ioredis';
 import { ServiceUnavailableError } from '../protocol/errors.js';
 import { parseRedisUrl, type RedisAddress } from '../protocol/redis-url.js';
+import { GuardedMasterConnector, GuardedTlsConnector } from './redis-connectors.js';
 import { redisTlsOptions } from './tls-settings.js';
 
 export type RedisClient = Redis | Cluster;
@@ -56,6 +57,7 @@ export class RedisConnections {
       username,
       password,
       tls: redisTlsOptions(address),
+      Connector: address.tls ? GuardedTlsConnector : undefined,
       keyPrefix: options.keyPrefix,
       connectTimeout: CONNECT_TIMEOUT_MS,
       commandTimeout: COMMAND_TIMEOUT_MS,
@@ -70,7 +72,7 @@ export class RedisConnections {
       const connect = (): Redis =>
         address.kind === 'sentinel'
           ? connectMaster(address, common)
-          : guarded(new Redis(url, { ...FAIL_FAST, ...common }));
+          : new Redis(url, { ...FAIL_FAST, ...common });
       [this.commands, this.subscriptions] = [connect(), connect()];
     }
 
@@ -128,21 +130,16 @@ export class RedisConnections {
   }
 }
 
-/** A TLS socket can fail twice. ioredis hears only the first, and the second would end the process. */
-function guarded(redis: Redis): Redis {
-  return redis.on('connect', () => redis.stream.on('error', () => {}));
-}
-
 /** ioredis makes its own connections to the sentinels, and has no public way to them. */
-function guardSentinels(redis: Redis): void {
+function guardSentinels(redis: Redis, { Connector }: CommonOptions): void {
   const { connector } = redis as unknown as {
-    connector: { connectToSentinel: (...args: unknown[]) => Redis };
+    connector: { connectToSentinel: (endpoint: unknown, options?: RedisOptions) => Redis };
   };
   const faults = new Map<string, string>();
   sentinelFaults.set(redis, faults);
   const connect = connector.connectToSentinel.bind(connector);
-  connector.connectToSentinel = (...args) => {
-    const sentinel = guarded(connect(...args));
+  connector.connectToSentinel = (endpoint, options) => {
+    const sentinel = connect(endpoint, { ...options, Connector });
     const address = `${sentinel.options.host}:${sentinel.options.port}`;
     return sentinel
       .on('error', ({ message }) => faults.set(address, `${address}: ${message}`))
@@ -154,6 +151,7 @@ function connectMaster({ nodes, db, options }: RedisAddress, common: CommonOptio
   const redis = new Redis({
     ...FAIL_FAST,
     ...common,
+    Connector: GuardedMasterConnector,
     lazyConnect: true,
     db,
     name: options.master,
@@ -168,10 +166,8 @@ function connectMaster({ nodes, db, options }: RedisAddress, common: CommonOptio
     // Leaves a deposed master at once. It would go on taking writes, and then lose them.
     failoverDetector: true,
   });
-  guardSentinels(redis);
-  guarded(redis)
-    .connect()
-    .catch(() => {});
+  guardSentinels(redis, common);
+  redis.connect().catch(() => {});
   return redis;
 }
 
@@ -188,13 +184,7 @@ function connectCluster({ nodes }: RedisAddress, redisOptions: CommonOptions): C
     dnsLookup: (name, resolved) => resolved(null, name),
   });
   // By itself a node connects on its first command, and refuses those that follow meanwhile.
-  return cluster.on(
-    '+node',
-    (node: Redis) =>
-      void guarded(node)
-        .connect()
-        .catch(() => {}),
-  );
+  return cluster.on('+node', (node: Redis) => void node.connect().catch(() => {}));
 }
 
 /**
@@ -203,7 +193,7 @@ function connectCluster({ nodes }: RedisAddress, redisOptions: CommonOptions): C
  */
 function connectAnyNode(cluster: Cluster, { nodes }: RedisAddress, common: CommonOptions): Redis {
   let index = Math.floor(Math.random() * nodes.length);
-  const redis = guarded(new Redis({ ...FAIL_FAST, ...common, ...nodes[index] }));
+  const redis = new Redis({ ...FAIL_FAST, ...common, ...nodes[index] });
   return redis.on('reconnecting', () => {
     const known = [...nodes, ...cluster.nodes().map(({ options }) => options)];
     const { host, port } = known[++index % known.length]!;

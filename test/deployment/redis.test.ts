@@ -7,6 +7,7 @@ import { call, newSession } from '../support/sessions.js';
 import { until } from '../support/until.js';
 import { authority, otherAuthority } from './support/certificates.js';
 import { assertAllPathsWork, assertChatsOutlast, useInstallation } from './support/chats.js';
+import { assertOutlivesClosingMidHandshake } from './support/closing.js';
 import {
   CREDENTIALS,
   cutOff,
@@ -75,6 +76,9 @@ describe('on a Redis Cluster with TLS', () => {
     const REDIS_URL = cluster.url.replace(CREDENTIALS, ':hunter2@');
     await assertComplains(stack, { REDIS_URL }, /WRONGPASS/);
   });
+
+  it('outlives closing in the middle of a handshake', () =>
+    assertOutlivesClosingMidHandshake(cluster.url));
 
   it('chats lose nothing when a master dies ahead of its replica', async () => {
     let shard: (typeof cluster.shards)[number];
@@ -156,6 +160,10 @@ describe('on Redis with TLS', () => {
       for (const fault of ['reset', 'alert'])
         assert.doesNotThrow(() => redis.stream.emit('error', new Error(fault)));
     }
+  });
+
+  it('outlives closing in the middle of a handshake', async () => {
+    for (const url of [env.REDIS_URL!, sentinelUrl]) await assertOutlivesClosingMidHandshake(url);
   });
 
   it('trusts no other authority or name, and says what is wrong', async () => {
