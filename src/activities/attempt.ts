@@ -32,6 +32,8 @@ export interface Attempt<Request extends StepRequest = StepRequest> {
   number: number;
   /** Set for a lead's attempt, with what its earlier ones have left. */
   leads?: Carried;
+  /** It has watched the lease of the turn's lead run out. */
+  takesOver?: boolean;
   startedAt: number;
   heartbeatTimeoutMs: number;
   log: Logger;
@@ -132,6 +134,7 @@ export async function runAttempt<Request extends StepRequest, Result>(
 ): Promise<Result> {
   const { sessionId, turn, step } = request;
   const log = runtime.log.child({ sessionId, turn, step });
+  const renewalMs = terms.heartbeatTimeoutMs / 5;
   const stopListening = runtime.onStop(request, () => endings.stopped.abort());
   try {
     return await work({
@@ -143,7 +146,7 @@ export async function runAttempt<Request extends StepRequest, Result>(
       stopped: endings.stopped.signal,
       shutdown: endings.shutdown.signal,
       abandoned: endings.abandoned.signal,
-      persist: (call) => persist(call, log),
+      persist: (call) => runtime.stalls.timing(() => persist(call, log), renewalMs),
     });
   } catch (error) {
     throw error instanceof LedError ? error : withoutContent(error, log);

@@ -12,6 +12,7 @@ import type { Recorder } from '../telemetry/recorder.js';
 import type { Tracing } from '../telemetry/tracing.js';
 import type { WorkerMetrics } from '../telemetry/worker-metrics.js';
 import type { Capacity } from './gate/capacity.js';
+import type { Stalls } from './stalls.js';
 import type { TurnLoader } from './turn-loader.js';
 
 export type Definition = Agent | SessionHandler;
@@ -33,6 +34,7 @@ export interface Runtime {
   outRetentionMs: number;
   agentAbsenceMs: number;
   capacity: Capacity;
+  stalls: Stalls;
   sandboxes: {
     hostTimeoutMs: number;
     /** Set while this worker hosts sandboxes. */

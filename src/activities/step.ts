@@ -34,7 +34,7 @@ export async function runStep(attempt: Attempt): Promise<StepVerdict> {
   const { leads } = attempt;
   const standing = leads
     ? { leads: true as const, steps: leads.steps }
-    : { leaseMs: leaseMsOf(attempt) };
+    : { leaseMs: attempt.takesOver ? leaseMsOf(attempt) : undefined };
   const [record, found] = await persist(() =>
     Promise.all([claimTurn(db, claim, standing), findSession(db, claim)]),
   );

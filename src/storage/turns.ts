@@ -51,8 +51,11 @@ export class LedError extends Error {
   }
 }
 
-/** A lead takes the lease, and may know the steps. An activity yields to a lease that is younger than `leaseMs`. */
-export type Standing = { leads: true; steps?: StepRecord[] } | { leaseMs: number };
+/**
+ * A lead takes the lease, and may know the steps. An activity yields to a lease that is younger
+ * than `leaseMs`, and without that to any: its claim may arrive after an outage that has aged it.
+ */
+export type Standing = { leads: true; steps?: StepRecord[] } | { leaseMs: number | undefined };
 
 /** Takes the turn over from every earlier attempt. Null when there is no such turn. */
 export async function claimTurn(
@@ -94,12 +97,14 @@ function leaseTerms(
     const filter = step === 0 ? { fence: { $in: [0, fence] } } : undefined;
     return { filter, update: { $currentDate: { leadAt: true } } };
   }
+  const { leaseMs } = standing;
+  const lapsedBefore = leaseMs === undefined ? new Date(0) : { $subtract: ['$$NOW', leaseMs] };
   return {
     filter: {
       $expr: {
         $and: [
           // A field that is absent is less than any date.
-          { $lt: ['$leadAt', { $subtract: ['$$NOW', standing.leaseMs] }] },
+          { $lt: ['$leadAt', lapsedBefore] },
           { $or: [{ $lte: ['$leadRetry.at', new Date()] }, { $gt: ['$stoppedAt', null] }] },
         ],
       },

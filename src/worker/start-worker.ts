@@ -7,6 +7,7 @@ import { createActivities } from '../activities/index.js';
 import type { Definition, Runtime } from '../activities/runtime.js';
 import { Leads } from '../activities/lead/leads.js';
 import { listenForHeadStarts } from '../storage/leads.js';
+import { Stalls } from '../activities/stalls.js';
 import { TurnLoader } from '../activities/turn-loader.js';
 import { Plugins } from '../plugins/index.js';
 import { waitAtMost } from '../sandbox/at-most.js';
@@ -70,6 +71,7 @@ export function startWorker(
     outRetentionMs: settings.outRetentionMs,
     agentAbsenceMs: settings.agentAbsenceMs,
     capacity: new Capacity(services, settings, definitions, log),
+    stalls: new Stalls(),
     sandboxes: { hostTimeoutMs },
     log,
   };

@@ -4,9 +4,10 @@ import { sessionIdOf } from '../support/inspect.js';
 import { echo } from '../support/prompts.js';
 import { startServices } from '../support/services.js';
 import { useStack } from '../support/stack.js';
-import { until } from '../support/until.js';
+import { startProxy } from '../support/tcp-proxy.js';
+import { lasts, until } from '../support/until.js';
 
-const HEARTBEAT_MS = 2_000;
+const HEARTBEAT_MS = 4_000;
 
 describe('a turn that runs ahead of Temporal', () => {
   const stack = useStack({
@@ -30,6 +31,21 @@ describe('a turn that runs ahead of Temporal', () => {
     await stack.mongo.collection('workers').deleteMany({});
     await stack.startWorker(env);
     await stack.restartApi();
+  }
+
+  function handedOut(activity: RegExp, ids: string[]) {
+    return until(`Temporal has handed out every ${activity}`, async () => {
+      const runs = await Promise.all(
+        ids.map((id) =>
+          stack.temporal.workflow
+            .getHandle(id)
+            .describe()
+            .catch(() => undefined),
+        ),
+      );
+      const pending = runs.map((run) => run?.raw.pendingActivities?.[0]);
+      return pending.every((one) => one?.lastStartedTime && activity.test(one.activityType!.name!));
+    });
   }
 
   it('is answered and stored with its tool calls, and nothing runs twice afterwards', async () => {
@@ -136,23 +152,9 @@ describe('a turn that runs ahead of Temporal', () => {
     const calls = [...stack.model.all];
     const ids = await Promise.all(chats.map(sessionIdOf));
     const outlastLeases = async (activity: RegExp) => {
-      await until(`Temporal has handed out every ${activity}`, async () => {
-        const runs = await Promise.all(
-          ids.map((id) =>
-            stack.temporal.workflow
-              .getHandle(id)
-              .describe()
-              .catch(() => undefined),
-          ),
-        );
-        const pending = runs.map((run) => run?.raw.pendingActivities?.[0]);
-        return pending.every(
-          (one) => one?.lastStartedTime && activity.test(one.activityType!.name!),
-        );
-      });
+      await handedOut(activity, ids);
       const thaw = freeze('mongodb');
-      const end = Date.now() + HEARTBEAT_MS;
-      await until('the leases are overdue', () => Date.now() > end);
+      await lasts(HEARTBEAT_MS);
       thaw();
     };
     await outlastLeases(/step/i);
@@ -165,6 +167,46 @@ describe('a turn that runs ahead of Temporal', () => {
     assert.deepEqual([stack.model.all.length, stack.tools.all.length], [24, 12]);
     for (const chat of chats) assert.equal(toolsOf(chat.reply)[0]?.output, 'ordered');
     await Promise.all(chats.map((chat) => chat.assertViewsAgree()));
+  });
+
+  it('keeps its model call and its tool from activities that begin in or just after an outage of MongoDB', async () => {
+    const [temporal, mongo] = await Promise.all([
+      startProxy(stack.services.temporalAddress),
+      startProxy(stack.mongodbUri),
+    ]);
+    await replaceWorker({ TEMPORAL_ADDRESS: temporal.address, MONGODB_URI: mongo.address });
+    const leader = stack.worker;
+    stack.afterTest(() => leader.kill().then(mongo.close));
+    // Every offer goes to the one worker, and every activity to the other.
+    temporal.close();
+    await stack.startWorker({ EVERTURN_MAX_HEAD_STARTS: '0' });
+    const thawTemporal = freeze('temporal');
+    const [writing, ordering] = [stack.chat(), stack.chat()];
+    const done = [writing.say('Count')];
+    const call = (await stack.model.next()).text('One, ');
+    done.push(ordering.say('Order'));
+    (await stack.model.next()).toolCall('order', {}).finish();
+    const tool = await stack.tools.next();
+    const ids = await Promise.all([writing, ordering].map(sessionIdOf));
+    stack.model.answer((next) => next.text('Done').finish());
+
+    const letLeaderThrough = mongo.hold();
+    const thawMongo = freeze('mongodb');
+    thawTemporal();
+    await handedOut(/step/i, ids);
+    await lasts(HEARTBEAT_MS);
+    thawMongo();
+    // The leader is the last to find MongoDB again.
+    await lasts(HEARTBEAT_MS / 5);
+    letLeaderThrough();
+
+    call.text('two').finish();
+    tool.return('ordered');
+    await Promise.all(done);
+    assert.deepEqual(
+      [writing.text, toolsOf(ordering.reply)[0]?.output, stack.model.all.length],
+      ['One, two', 'ordered', 3],
+    );
   });
 
   it('leaves turns beyond EVERTURN_MAX_HEAD_STARTS to Temporal', async () => {

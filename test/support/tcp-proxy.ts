@@ -6,6 +6,7 @@ export async function startProxy(target: string) {
   const sockets = new Set<Socket>();
   let blocked: ((data: Buffer) => boolean) | undefined;
   let delayed: { trigger: (data: Buffer) => boolean; held: (pass: () => void) => void } | undefined;
+  let backlog: (() => void)[] | undefined;
   const proxy = {
     /** `target` with the proxy's port. */
     address: '',
@@ -18,6 +19,14 @@ export async function startProxy(target: string) {
     /** Holds back the next data for which `trigger` holds. Resolves to what lets it pass. */
     delay: (trigger: (data: Buffer) => boolean) =>
       new Promise<() => void>((held) => (delayed = { trigger, held })),
+    /** Holds back all that the process sends. Returns what lets it pass. */
+    hold() {
+      backlog = [];
+      return () => {
+        for (const write of backlog!) write();
+        backlog = undefined;
+      };
+    },
     /** Drops the open connections and lets new ones through. */
     mend() {
       blocked = undefined;
@@ -50,7 +59,9 @@ export async function startProxy(target: string) {
         delayed = undefined;
       }
       proxy.hit ||= blocked?.(data) ?? false;
-      if (!proxy.hit) service.write(data);
+      if (proxy.hit) return;
+      if (backlog) backlog.push(() => service.write(data));
+      else service.write(data);
     });
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');

@@ -13,3 +13,8 @@ export async function until<T>(what: string, check: () => T | Promise<T>, timeou
     await sleep(10);
   }
 }
+
+/** Lets a fault that the test has caused go on for a time. */
+export function lasts(faultMs: number) {
+  return sleep(faultMs);
+}

@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { post } from '../control/kit.js';
 import { chunksOf, toolsOf } from '../support/chat.js';
-import { runsOf, sessionIdOf } from '../support/inspect.js';
+import { runOf, runsOf, sessionIdOf } from '../support/inspect.js';
 import { useStack } from '../support/stack.js';
 import { startProxy } from '../support/tcp-proxy.js';
-import { until } from '../support/until.js';
+import { lasts, until } from '../support/until.js';
 import {
   AGENTS_FILE,
   calling,
@@ -159,5 +159,40 @@ describe('waits and sub-agents through failures', () => {
     await wake();
     run(await held.next(), () => 'kept');
     assert.match(lastText(await historyOf(chat, 6)), /"kept"$/);
+  });
+});
+
+describe('a `resume` whose worker has lost Temporal', () => {
+  const heartbeatMs = 4_000;
+  const env = { EVERTURN_HEARTBEAT_TIMEOUT_MS: `${heartbeatMs}` };
+  const stack = obeying(useStack({ agentsFile: AGENTS_FILE, env }));
+
+  it('gets to finish, also through an outage of MongoDB', async () => {
+    const temporal = await startProxy(stack.services.temporalAddress);
+    const [own, others] = [await startProxy(stack.mongodbUri), await startProxy(stack.mongodbUri)];
+    stack.afterTest(() => [own, others].forEach((proxy) => proxy.close()));
+    await stack.worker.kill('SIGTERM');
+    await stack.startWorker({ TEMPORAL_ADDRESS: temporal.address, MONGODB_URI: own.address });
+    const { held } = direct(stack, { execute: () => wait.for(0), resume: 'hold' });
+    const chat = stack.chat('waiter');
+    const done = chat.say(calling(['job']));
+    const resume = await held.next();
+    temporal.close();
+    await stack.startWorker({ MONGODB_URI: others.address });
+    const sessionId = await sessionIdOf(chat);
+    const { waitId } = (await stack.mongo.collection('waits').findOne({ sessionId }))!;
+    await until('the other worker keeps looking', async () => {
+      const [activity] = (await runOf(stack, waitId))!.raw.pendingActivities!;
+      return activity!.attempt! > 2;
+    });
+
+    const [letOwnThrough, letOthersThrough] = [own.hold(), others.hold()];
+    await lasts(heartbeatMs);
+    letOthersThrough();
+    await lasts(heartbeatMs / 5);
+    letOwnThrough();
+    run(resume, () => 'resumed');
+    await done;
+    assert.deepEqual(resultsOf(chat.reply), ['resumed']);
   });
 });

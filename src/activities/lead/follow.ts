@@ -73,7 +73,7 @@ async function followFromAfar(attempt: Attempt, ticket?: Ticket): Promise<StepVe
       let record = await lease.read(() => findTurn(runtime.db, claim));
       if (!record?.leadAt || lease.hasLapsed(record.leadAt)) {
         try {
-          return await gatedStep(attempt, ticket);
+          return await gatedStep({ ...attempt, takesOver: !!record?.leadAt }, ticket);
         } catch (error) {
           if (!(error instanceof LedError)) throw error;
           ({ record } = error);

@@ -19,6 +19,7 @@ import { retryAfter } from '../attempt.js';
 import type { Effects } from '../context/effects.js';
 import { lastOfEach } from '../context/writes.js';
 import { OUTCOME_UNKNOWN, timedOut, TOOL_IS_GONE } from '../interruptions.js';
+import { LeaseWatch } from '../lease-watch.js';
 import type { ExecutionEnd } from '../tool-execution.js';
 import { policyOf, toolRetryDelayMs, type FullPolicy } from '../tool-retries.js';
 import { wordedBy } from '../turn-failure.js';
@@ -34,7 +35,7 @@ export async function resumeWait(look: Look): Promise<WaitVerdict | undefined> {
   if (run && run.fence > claim.fence) throw new SupersededError();
   if (run?.retryAt && run.retryAt > new Date()) return { waitMs: +run.retryAt - Date.now() };
   // Temporal also gives up attempts that are fine, so a living one gets to finish.
-  if (run?.aliveAt && Date.now() - run.aliveAt.getTime() < heartbeatTimeoutMs * 0.8)
+  if (run?.aliveAt && !new LeaseWatch(attempt).hasLapsed(run.aliveAt))
     throw retryAfter(heartbeatTimeoutMs / 10, 'The call still runs elsewhere.');
 
   const code = await waitingCodeOf(look);
