@@ -134,7 +134,6 @@ export async function runAttempt<Request extends StepRequest, Result>(
 ): Promise<Result> {
   const { sessionId, turn, step } = request;
   const log = runtime.log.child({ sessionId, turn, step });
-  const renewalMs = terms.heartbeatTimeoutMs / 5;
   const stopListening = runtime.onStop(request, () => endings.stopped.abort());
   try {
     return await work({
@@ -146,7 +145,7 @@ export async function runAttempt<Request extends StepRequest, Result>(
       stopped: endings.stopped.signal,
       shutdown: endings.shutdown.signal,
       abandoned: endings.abandoned.signal,
-      persist: (call) => runtime.stalls.timing(() => persist(call, log), renewalMs),
+      persist: (call) => runtime.stalls.timing(() => persist(call, log), terms.heartbeatTimeoutMs),
     });
   } catch (error) {
     throw error instanceof LedError ? error : withoutContent(error, log);

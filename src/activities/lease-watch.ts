@@ -1,4 +1,5 @@
 import type { Attempt } from './attempt.js';
+import { Stalls } from './stalls.js';
 
 /** How long a sign of life counts: four renewals. */
 export function leaseMsOf({ heartbeatTimeoutMs }: Attempt): number {
@@ -11,21 +12,18 @@ export function leaseMsOf({ heartbeatTimeoutMs }: Attempt): number {
  * or a worker that is always slow somewhere would never take over.
  */
 export class LeaseWatch {
-  private stalledUntil: number;
+  private readonly stalls: Stalls;
 
   constructor(private readonly attempt: Attempt) {
-    this.stalledUntil = attempt.runtime.stalls.endedAt;
+    this.stalls = new Stalls(attempt.runtime.stalls.endedAt);
   }
 
-  async read<Result>(query: () => Promise<Result>): Promise<Result> {
-    const start = Date.now();
-    const result = await this.attempt.persist(query);
-    const missedARenewal = Date.now() - start > this.attempt.heartbeatTimeoutMs / 5;
-    if (missedARenewal) this.stalledUntil = Date.now();
-    return result;
+  read<Result>(query: () => Promise<Result>): Promise<Result> {
+    const { persist, heartbeatTimeoutMs } = this.attempt;
+    return this.stalls.timing(() => persist(query), heartbeatTimeoutMs);
   }
 
   hasLapsed(aliveAt: Date): boolean {
-    return Date.now() > Math.max(this.stalledUntil, +aliveAt) + leaseMsOf(this.attempt);
+    return Date.now() > Math.max(this.stalls.endedAt, +aliveAt) + leaseMsOf(this.attempt);
   }
 }

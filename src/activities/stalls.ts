@@ -1,13 +1,13 @@
-/** Remembers when a worker last had to wait long for storage, in whichever attempt. */
+/** Remembers when a call to storage last took so long that a lease may have missed a renewal. */
 export class Stalls {
-  endedAt = 0;
+  constructor(public endedAt = 0) {}
 
-  async timing<Result>(call: () => Promise<Result>, usualMs: number): Promise<Result> {
+  async timing<Result>(call: () => Promise<Result>, heartbeatTimeoutMs: number): Promise<Result> {
     const start = Date.now();
     try {
       return await call();
     } finally {
-      if (Date.now() - start > usualMs) this.endedAt = Date.now();
+      if (Date.now() - start > heartbeatTimeoutMs / 5) this.endedAt = Date.now();
     }
   }
 }

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { chunksOf, toolsOf, transcriptOf, userMessage } from '../support/chat.js';
-import { sessionIdOf } from '../support/inspect.js';
+import { runOf, sessionIdOf } from '../support/inspect.js';
 import { echo } from '../support/prompts.js';
 import { startServices } from '../support/services.js';
 import { useStack } from '../support/stack.js';
@@ -35,14 +35,7 @@ describe('a turn that runs ahead of Temporal', () => {
 
   function handedOut(activity: RegExp, ids: string[]) {
     return until(`Temporal has handed out every ${activity}`, async () => {
-      const runs = await Promise.all(
-        ids.map((id) =>
-          stack.temporal.workflow
-            .getHandle(id)
-            .describe()
-            .catch(() => undefined),
-        ),
-      );
+      const runs = await Promise.all(ids.map((id) => runOf(stack, id)));
       const pending = runs.map((run) => run?.raw.pendingActivities?.[0]);
       return pending.every((one) => one?.lastStartedTime && activity.test(one.activityType!.name!));
     });
